@@ -1,0 +1,76 @@
+"""How results look: a short summary for a notebook or a terminal, and one style for every figure."""
+
+from html import escape
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The Okabe-Ito palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, GREY = COLOURS = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#F0E442",
+    "#666666",
+)
+
+
+class Summary:
+    """Shows a result as a title and a few rows. Use with ``@dataclass(repr=False)``."""
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        title, rows = self._summary()
+        width = max(map(len, rows), default=0)
+        return "\n".join([title, *(f"  {label:<{width}}  {text}" for label, text in rows.items())])
+
+    def _repr_html_(self) -> str:
+        title, rows = self._summary()
+        left = 'style="text-align:left"'
+        body = "".join(
+            f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>"
+            for label, text in rows.items()
+        )
+        return f"<strong>{escape(title)}</strong><table>{body}</table>"
+
+
+def axes(ax: "Axes | None" = None, size: tuple[float, float] = (7.0, 4.0)) -> "Axes":
+    """`ax`, or new axes of `size` inches in the house style."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(figsize=size, layout="constrained")
+        ax.set_prop_cycle(color=COLOURS)
+        ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def use_style() -> None:
+    """Make the house style matplotlib's default, and let pandas show tables whole. For notebooks."""
+    import matplotlib.pyplot as plt
+    import pandas as pd
+    from cycler import cycler
+
+    plt.figure()  # a notebook's backend resets the style when it starts, so start it first
+    plt.close()
+    plt.rcParams.update(
+        {
+            "axes.prop_cycle": cycler(color=COLOURS),
+            "axes.spines.right": False,
+            "axes.spines.top": False,
+            "figure.constrained_layout.use": True,
+            "figure.dpi": 90,
+            "figure.figsize": (7.0, 4.0),
+            "image.cmap": "cividis",
+            "legend.frameon": False,
+        }
+    )
+    for option in ("max_rows", "max_columns", "max_colwidth"):
+        pd.set_option(f"display.{option}", None)
+    pd.set_option("display.width", 200)  # the text form must not depend on a terminal's width
