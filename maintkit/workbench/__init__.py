@@ -1,0 +1,5 @@
+"""The command line, the notebook runner and what notebooks use to state their claims."""
+
+from maintkit.workbench.reproduction import Reproduction
+
+__all__ = ["Reproduction"]

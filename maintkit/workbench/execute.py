@@ -1,0 +1,172 @@
+"""Run notebooks headlessly with papermill: in parallel, with a time-out, leaving no kernel behind.
+
+Importing papermill takes seconds, so import this module only when a notebook is about to run.
+"""
+
+import contextlib
+import logging
+import os
+import re
+import sys
+import tempfile
+import threading
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, field
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import nbformat
+import papermill
+import psutil
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
+from tqdm import tqdm
+
+from maintkit.workbench.files import write_text
+
+KERNELSPEC = {"display_name": "Python 3", "language": "python", "name": "python3"}
+_QUIET = logging.Logger("maintkit.kernel")  # a failure comes back as an Outcome, not as a log line
+_QUIET.addHandler(logging.NullHandler())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """Run the notebook `source` in its own folder, and save the result as `target`."""
+
+    source: Path
+    target: Path
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    environment: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a job ended. `error` is empty on success."""
+
+    error: str
+    seconds: float
+
+
+class _Kernel(AsyncKernelManager):
+    """A kernel on this very interpreter, whatever kernelspecs the user has installed."""
+
+    job: Job
+
+    @property
+    def kernel_spec(self) -> KernelSpec:
+        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        return KernelSpec(argv=argv, language="python", display_name="maintkit")
+
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # notebooks run side by side
+        inherited = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+        environment = {**threads, **inherited, **self.job.environment}
+        await super().start_kernel(**options, cwd=str(self.job.source.parent), env=environment)
+
+    def kill(self) -> None:
+        """Kill the kernel and whatever it started. Safe from any thread."""
+        process = getattr(self.provisioner, "process", None)
+        if process is None or process.poll() is not None:
+            return
+        with contextlib.suppress(psutil.NoSuchProcess):
+            kernel = psutil.Process(process.pid)
+            for victim in [*kernel.children(recursive=True), kernel]:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    victim.kill()
+
+
+def run_notebooks(
+    jobs: Sequence[Job], *, timeout: float = 600.0, workers: int | None = None, progress: bool = True
+) -> list[Outcome]:
+    """Run `jobs` in order of submission, giving each `timeout` seconds. One failure stops no other."""
+    cells = sum(
+        bool(job.parameters) + sum(c.cell_type == "code" for c in nbformat.read(job.source, 4).cells)
+        for job in jobs
+    )
+    stop = threading.Event()
+    with (
+        tqdm(total=cells, unit="cell", leave=False, disable=None if progress else True) as bar,
+        ThreadPoolExecutor(workers or os.cpu_count()) as pool,
+    ):
+
+        def run(job: Job) -> Outcome:
+            outcome = _run(job, timeout, stop, bar.update)
+            if progress and not stop.is_set():
+                state = "FAILED" if outcome.error else "ran"
+                bar.write(f"{job.source.name} {state} in {outcome.seconds:.0f} s", file=sys.stderr)
+            return outcome
+
+        try:
+            futures = [pool.submit(run, job) for job in jobs]
+            while wait(futures, timeout=0.5).not_done:  # an endless wait would not see Ctrl-C on Windows
+                pass
+            return [future.result() for future in futures]
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def _run(job: Job, timeout: float, stop: threading.Event, cell_done: Callable[[], Any]) -> Outcome:
+    start = monotonic()
+    error = ""
+    job.target.parent.mkdir(parents=True, exist_ok=True)
+    for _attempt in range(2):  # where kernels use TCP, two can race for a port and one dies at its start
+        error = _attempt_job(job, lambda: stop.is_set() or monotonic() > start + timeout, cell_done)
+        if error and monotonic() > start + timeout:
+            error = f"timed out after {timeout:g} s; allow more with --timeout"
+        if stop.is_set() or "before replying to kernel_info" not in error:
+            break
+    if job.target.exists():
+        notebook = nbformat.read(job.target, 4)
+        if not error and any(
+            c.cell_type == "code" and c.source and not c.execution_count for c in notebook.cells
+        ):
+            error = "the notebook stopped before its last cell"
+        notebook.metadata.kernelspec = KERNELSPEC
+        notebook.metadata.pop("papermill", None)  # it holds this machine's paths
+        write_text(job.target, nbformat.writes(notebook) + "\n")
+    return Outcome(error, monotonic() - start)
+
+
+def _attempt_job(job: Job, overdue: Callable[[], bool], cell_done: Callable[[], Any]) -> str:
+    with tempfile.TemporaryDirectory(prefix="mk") as scratch:
+        kernel = _Kernel(kernel_name=f"maintkit-{uuid.uuid4().hex}", log=_QUIET)
+        kernel.job = job
+        kernel.connection_file = str(Path(scratch, "kernel.json"))
+        if os.name == "posix" and len(scratch) < 90:  # socket files cannot race, but their paths are short
+            kernel.transport, kernel.ip = "ipc", str(Path(scratch, "k"))
+        finished = threading.Event()
+
+        def watch() -> None:
+            while not finished.wait(0.1):
+                if overdue():
+                    kernel.kill()
+
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            papermill.execute_notebook(
+                job.source,
+                job.target,
+                parameters=dict(job.parameters),
+                kernel_name=kernel.kernel_name,
+                language="python",
+                km=kernel,
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                start_timeout=120,
+                on_cell_executed=lambda **_: cell_done(),
+            )
+        except papermill.PapermillExecutionError as error:
+            return re.sub(r"\x1b\[[0-9;]*m", "", f"{error.ename}: {error.evalue}")
+        except Exception as error:
+            return f"{type(error).__name__}: {error}"
+        finally:
+            finished.set()
+            kernel.kill()
+            if kernel.has_kernel:
+                run_sync(kernel.shutdown_kernel)(now=True)
+    return ""
