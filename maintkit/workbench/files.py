@@ -3,6 +3,9 @@
 import json
 import math
 import os
+import signal
+import tempfile
+import threading
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -78,3 +81,38 @@ def csv_text(frame: "pd.DataFrame") -> str:
 
 def write_csv(path: Path, frame: "pd.DataFrame") -> None:
     write_text(path, csv_text(frame))
+
+
+@contextmanager
+def publishing(target: Path) -> Iterator[Path]:
+    """A staging folder whose files move into `target` only if the block succeeds.
+
+    Other files in `target` stay as they are. An index.html moves last, so it never points at missing files.
+    """
+    if target.exists() and not target.is_dir():
+        raise NotADirectoryError(f"{target} is a file; give a folder for the results")
+    target.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".maintkit-", dir=target) as scratch:
+        staging = Path(scratch).resolve()
+        yield staging
+        staged = sorted((p for p in staging.rglob("*") if p.is_file()), key=lambda p: p.name == "index.html")
+        moves = {path: target / path.relative_to(staging) for path in staged}
+        for destination in moves.values():
+            if destination.is_dir():
+                raise IsADirectoryError(f"{destination} is a folder; move it, or give another folder")
+            destination.parent.mkdir(parents=True, exist_ok=True)
+        with _uninterrupted():
+            for path, destination in moves.items():
+                os.replace(path, destination)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ignore Ctrl-C and a polite kill for the few milliseconds in which a report is half old, half new."""
+    signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in signals}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
