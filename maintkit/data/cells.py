@@ -1,0 +1,255 @@
+"""What a cell holds: a label, a number or a date, however it was typed."""
+
+import datetime as dt
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from maintkit.checks import Array
+
+Cells = NDArray[Any]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+MISSING = frozenset({"", "-", "--", "–", "—", "?", ".", "na", "n/a", "#n/a", "nan", "nat", "none", "null"})
+
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\u200b\u200e\u200f\ufeff]")
+_WHOLE = re.compile(r"([-+]?\d+)[.,]0{1,2}")
+_NUMBER = {
+    decimal: re.compile(
+        rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
+        rf"(?:{point}\d*)?(?:[eE][-+]?\d+)?"
+    )
+    for decimal, point, group in ((".", r"\.", ","), (",", ",", r"\."))
+}
+_UNGROUP = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_DURATION = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
+_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?((?:[ T,]+\d{1,2}:.*)?)")
+_NAMED_MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.I)
+_EPOCH = pd.Timestamp("1899-12-30", tz="UTC")  # day 0 of a spreadsheet
+
+
+def text(cell: Any) -> str:
+    """A cell as trimmed text, in one Unicode form. Nothing is the empty text."""
+    if not isinstance(cell, str):
+        if pd.isna(cell) is True:
+            return ""
+        whole = isinstance(cell, float | np.floating) and float(cell).is_integer()
+        return str(int(cell) if whole else cell)
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFKC", _INVISIBLE.sub("", cell)).replace("−", "-")
+    return " ".join(cell.split()) if " " in cell or not cell.isprintable() else cell
+
+
+def distinct(cells: Cells) -> tuple[Indices, list[Any]]:
+    """Each row's place in a list of the distinct cells, so that each is looked at once."""
+    codes, values = pd.factorize(cells)
+    found = values.tolist()
+    if (codes < 0).any():
+        codes = np.where(codes < 0, len(found), codes)
+        found.append("")
+    return codes, found
+
+
+def labels(cells: Cells) -> tuple[Indices, list[str]]:
+    """Like `distinct`, for names: letter case, stray spaces and 12.0 for 12 make no difference."""
+    codes, found = distinct(cells)
+    names = [text(cell) for cell in found]
+    names = [m[1] if name[-1:] == "0" and (m := _WHOLE.fullmatch(name)) else name for name in names]
+    merged, _ = pd.factorize(np.array([name.casefold() for name in names], dtype=object))
+    return merged[codes], [names[first] for first in np.unique(merged, return_index=True)[1]]
+
+
+def missing(cells: Cells) -> Mask:
+    """Which cells are empty, or say that they are."""
+    if cells.dtype != object:
+        return pd.isna(cells)
+    codes, found = distinct(cells)
+    return np.array([text(cell).casefold() in MISSING for cell in found], dtype=bool)[codes]
+
+
+def sample(cells: Cells, size: int = 200) -> list[Any]:
+    """Some filled cells, from all over a column."""
+    spread = cells[:: max(1, len(cells) // size)]
+    return [cell for cell in spread if text(cell).casefold() not in MISSING]
+
+
+def is_number(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return any(not math.isnan(_number(cell, decimal)) for decimal in ".,")
+    return isinstance(cell, Real | dt.timedelta | np.timedelta64) and pd.isna(cell) is not True
+
+
+def is_date(cell: Any) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, dt.date | np.datetime64)
+    cell = text(cell)
+    if _DATE.fullmatch(cell):
+        return not is_number(cell)
+    return bool(_NAMED_MONTH.search(cell)) and len(re.findall(r"\d+", cell)) >= 2 and len(cell) < 40
+
+
+def holds_dates(cells: Cells) -> bool:
+    if cells.dtype != object:
+        return cells.dtype.kind == "M"
+    some = sample(cells, 50)
+    return 2 * sum(map(is_date, some)) > len(some)
+
+
+def holds_durations(cells: Cells) -> bool:
+    some = sample(cells, 5) if cells.dtype.kind in "Om" else []
+    return any(isinstance(c, dt.time | dt.timedelta | np.timedelta64) or ":" in text(c) for c in some)
+
+
+def _number(cell: Any, decimal: str) -> float:
+    if not isinstance(cell, str):
+        if isinstance(cell, dt.time):
+            return cell.hour + cell.minute / 60 + cell.second / 3600
+        if isinstance(cell, dt.timedelta):
+            return cell.total_seconds() / 3600
+        cell = text(cell) if isinstance(cell, bool | dt.date) else cell
+    try:
+        if not isinstance(cell, str):
+            return float(cell)
+        if _NUMBER[decimal].fullmatch(cell) or _NUMBER[decimal].fullmatch(cell := text(cell)):
+            return float(cell.translate(_UNGROUP[decimal]))
+    except (TypeError, ValueError):
+        return math.nan
+    if duration := _DURATION.fullmatch(cell):
+        return sum(int(part or 0) / 60**place for place, part in enumerate(duration.groups()))
+    return math.nan
+
+
+def numbers(cells: Cells, decimal: str) -> Array:
+    """The cells as numbers, NaN where one is not a number. Durations such as 12:30 count in hours."""
+    if cells.dtype.kind == "m":
+        return cells / np.timedelta64(1, "h")
+    if cells.dtype != object:
+        return cells.astype(float)
+    codes, found = distinct(cells)
+    if decimal == "." and all(isinstance(cell, str) and "_" not in cell for cell in found):
+        try:
+            return np.array([cell or "nan" for cell in found], dtype=object).astype(float)[codes]
+        except ValueError:
+            pass
+    return np.array([_number(cell, decimal) for cell in found], dtype=float)[codes]
+
+
+def _marks(cells: Cells) -> tuple[str | None, str]:
+    """The decimal mark that a column's own cells prove, if any, and a cell that could be read both ways."""
+    votes = {".": 0, ",": 0}
+    either: list[str] = []
+    bare: list[int] = []
+    for cell in pd.unique(cells) if cells.dtype == object else ():
+        if not isinstance(cell, str):
+            continue
+        cell = text(cell)
+        if _EITHER.fullmatch(cell):
+            either.append(cell)
+        elif cell.isdecimal():
+            bare.append(len(cell.lstrip("0")))
+        elif "." in cell or "," in cell:
+            for mark in votes:
+                votes[mark] += bool(_NUMBER[mark].fullmatch(cell))
+            if max(votes.values()) > 500:
+                break
+    example = either[0] if either else ""
+    if votes["."] != votes[","]:
+        return max(votes, key=votes.__getitem__), example
+    if len({cell[-4] for cell in either}) == 1 and any(bare):
+        if max(bare) > 3:  # thousands go unmarked here
+            return example[-4], example
+        if any(cell.endswith("0") for cell in either):  # no format of decimals writes 450 beside 1.150
+            return ".,"[example[-4] == "."], example
+    return None, example
+
+
+def decimal_marks(columns: Mapping[str, Cells], separator: str) -> dict[str, str]:
+    """Each column's decimal mark: from its own cells, else from the other columns, else from `separator`."""
+    evidence = {name: _marks(cells) for name, cells in columns.items()}
+    proven = {mark for mark, _ in evidence.values() if mark}
+    marks = {}
+    for name, (mark, example) in evidence.items():
+        if mark or not example:
+            marks[name] = mark or "."
+        elif len(proven) == 1:
+            marks[name] = min(proven)
+        elif separator == "," or (separator == ";") == ("," in example):
+            marks[name] = "," if separator == ";" else "."
+        else:
+            raise ValueError(
+                f"{example!r} in column {name!r} is ambiguous: its mark may set off decimals or thousands. "
+                "Give the decimal mark with --decimal . or --decimal ,"
+            )
+    return marks
+
+
+def date_order(columns: Mapping[str, Cells]) -> str | None:
+    """The order of day, month and year that the cells prove. None where no cell depends on it."""
+    proof: dict[str, str] = {}
+    doubt = ""
+    for name, cells in columns.items():
+        for cell in pd.unique(cells) if cells.dtype == object else ():
+            parts = _DATE.fullmatch(text(cell)) if isinstance(cell, str) else None
+            if parts is None or len(parts[1]) > 2:
+                continue
+            first, second = int(parts[1]), int(parts[3])
+            where = f"{parts[0]!r} in column {name!r}"
+            if first > 31 and len(parts[4]) <= 2:
+                proof.setdefault("ymd", where)
+            elif min(first, second) <= 12 < max(first, second) <= 31:
+                proof.setdefault("dmy" if first > 12 else "mdy", where)
+            else:
+                doubt = doubt or where
+            if parts[2] == "-" and len(parts[4]) == 2 and first <= 31:  # 21-05-17 may begin with its year
+                proof.setdefault("unsure", where)
+    if len(proof) == 1 and "unsure" not in proof:
+        return next(iter(proof))
+    if not (proof or doubt):
+        return None
+    shown = " and ".join(dict.fromkeys(proof.values())) or doubt
+    raise ValueError(
+        f"the order of day and month is ambiguous in {shown}. Give it with --date-order dmy (day first), "
+        "--date-order mdy (month first) or --date-order ymd"
+    )
+
+
+def _iso(cell: Any, order: str | None) -> str:
+    """A date as ISO text, or the empty text where the cell is not a date."""
+    if isinstance(cell, dt.date):
+        return cell.isoformat()
+    cell = text(cell)
+    if re.fullmatch(r"(19|20)\d{6}", cell):
+        return cell
+    if parts := _DATE.fullmatch(cell):
+        layout = "ymd" if len(parts[1]) > 2 else order or "dmy"
+        field = dict(zip(layout, (parts[1], parts[3], parts[4]), strict=True))
+        year = int(field["y"]) + (0 if len(field["y"]) > 2 else 2000 if int(field["y"]) < 69 else 1900)
+        clock = parts[5].lstrip(" T,")
+        cell = f"{year:04}-{field['m']:0>2}-{field['d']:0>2} {clock}".strip()
+        if re.fullmatch(r"(\d\d:[\d:.]+(Z|[-+][\d:]+)?)?", clock):
+            return cell
+    elif not is_date(cell):
+        return ""
+    stamp = pd.to_datetime(cell, errors="coerce", dayfirst=not parts)
+    return "" if pd.isna(stamp) else stamp.isoformat()
+
+
+def days(cells: Cells, order: str | None) -> Array:
+    """Dates as a spreadsheet's day numbers, NaN where a cell is not a date."""
+    if cells.dtype.kind == "M":
+        codes, stamps = np.arange(len(cells)), pd.to_datetime(cells, utc=True)
+    else:
+        codes, found = distinct(cells)
+        texts = [_iso(cell, order) for cell in found]
+        stamps = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
+    return np.asarray((stamps.as_unit("ms") - _EPOCH.as_unit("ms")) / pd.Timedelta(days=1), float)[codes]

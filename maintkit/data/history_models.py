@@ -1,0 +1,105 @@
+"""Models for histories: imperfect repair (Kijima), and proportional hazards on the state last seen."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from maintkit.checks import Array
+from maintkit.data.exposure import Exposure
+from maintkit.data.lifetime_models import require_spread
+from maintkit.data.records import Spells
+from maintkit.data.regions import LARGE, NoFit, Region, Surface
+
+# Fine near 0, where short runs make narrow peaks, and near 1, where long histories do.
+THETAS = (
+    *(0.0, 1e-7, 1e-6, 1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4),
+    *(0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.995, 0.999, 0.9999, 0.999999, 1.0),
+)
+GAMMAS = (-20.0, -10.0, -5.0, -2.0, -1.0, -0.4, 0.0, 0.4, 1.0, 2.0, 3.0, 5.0, 10.0, 20.0)
+
+
+def virtual_ages(name: str, spells: Spells, theta: float) -> Array:
+    """The virtual age at the start of each spell: v + θu after a run u from v, or θ(v + u) for Kijima II."""
+    if name != "kijima2" or theta in (0, 1):
+        return theta * spells.start
+    # v = Σ θ^k u over the earlier runs, summed over spans that double, so that nothing is ever subtracted.
+    ages = theta * np.roll(spells.stop - spells.start, 1) * (spells.position > 0)
+    span, longest = 1, spells.position.max()
+    while span < longest and theta**span > 1e-30:
+        ages[span:] += theta**span * ages[:-span] * (spells.position[span:] > span)
+        span *= 2
+    return ages
+
+
+def _repair_slice(name: str, spells: Spells, theta: float, guess: float) -> Exposure:
+    ages = virtual_ages(name, spells, theta)
+    return Exposure(ages, spells.stop - spells.start, spells.failed, spells.count, guess=guess)
+
+
+def _state_slice(spells: Spells, gamma: float, guess: float) -> Exposure:
+    length = spells.stop - spells.start
+    return Exposure(
+        spells.start, length, spells.failed, spells.count, (gamma * spells.state).astype(float), guess
+    )
+
+
+def _search(
+    slice_of: Callable[[Spells, float, float], Exposure], spells: Spells, grid: tuple[float, ...]
+) -> Region:
+    rough = None
+    large = len(grid) > 1 and len(spells) >= LARGE and spells.failed.sum() >= 1000
+    if large:  # every so-manyth unit, enough for 20,000 spells and 500 failures
+        stride = int(min(len(spells) / 20_000, spells.failed.sum() / 500))
+        part = spells[np.cumsum(np.diff(spells.unit, prepend=spells.unit[0]) != 0) % stride == 0]
+        part = part[: 2 * len(spells) // stride]
+        rough = partial(slice_of, part) if part.failed.sum() >= 100 else None
+    surface = Surface(partial(slice_of, spells), grid, rough)
+    surface.require_maximum()
+    return surface.quadratic() if large else surface
+
+
+def repair(name: str, spells: Spells) -> Region:
+    """Fit "kijima1", "kijima2", "minimal" (θ = 1) or "renewal" (θ = 0)."""
+    if name != "minimal" and (spells.start[spells.position == 0] > 0).any():
+        raise NoFit(
+            "some units were not watched from new, so the repairs behind their virtual age are unknown"
+        )
+    spells = spells[(spells.stop > spells.start) | spells.failed]
+    if name != "minimal" and (repeats := int((spells.stop == spells.start).sum())):
+        raise NoFit(
+            f"same-day repeats ({repeats:,} failure{'s' * (repeats > 1)} at the time of the one before) "
+            f"make the likelihood unbounded {'at theta = 0' if name == 'renewal' else 'as theta nears 0'}; "
+            "merge them, or give their exact times"
+        )
+    require_spread((spells.stop - (name == "renewal") * spells.start)[spells.failed])
+    grid = {"minimal": (1.0,), "renewal": (0.0,)}.get(name, THETAS)
+    if len(grid) > 1 and not spells.position.any():
+        raise NoFit("no unit was watched after a repair, so nothing shows what a repair does")
+    if len(grid) > 1 and spells.failed.sum() < 3:
+        raise NoFit("two failures cannot settle three parameters")
+    return _search(partial(_repair_slice, name), spells, grid)
+
+
+def proportional_hazards(spells: Spells) -> Region:
+    """Fit the hazard h(t) exp(γ state)."""
+    spells = spells[spells.stop > spells.start]
+    lowest, highest, at_failure = spells.state.min(), spells.state.max(), spells.state[spells.failed]
+    remedy = "; merge states, or choose other cuts, so that failures fall in more than one"
+    if lowest == highest:
+        raise NoFit(
+            "units were only ever seen in one state, so gamma cannot be estimated; check the states or cuts"
+        )
+    if at_failure.min() == highest:
+        raise NoFit("every failure is in the top state, so gamma diverges to infinity" + remedy)
+    if at_failure.max() == lowest:
+        raise NoFit("every failure is in the lowest state, so gamma diverges to minus infinity" + remedy)
+    require_spread(spells.stop[spells.failed])
+    # Spells that follow each other in one state are as good as one.
+    first = (np.diff(spells.unit, prepend=-1) != 0) | (np.diff(spells.state, prepend=-1) != 0)
+    last = np.roll(first, -1)
+    merged = Spells(**vars(spells[last]) | {"start": spells.start[first]})
+    region = _search(_state_slice, merged, GAMMAS)
+    if abs(region.best[2]) >= GAMMAS[-1]:
+        raise NoFit("state and age together pick out the failures exactly, so gamma diverges" + remedy)
+    return region

@@ -1,0 +1,72 @@
+"""Fit lifetime, repair or inspection models to a file of failures."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+# Each option's placeholder and help. The names are those of `maintkit.data.read`.
+_READING = {
+    "kind": ("K", "lifetimes, repairs or inspections"),
+    "time": ("COL", "the age, cumulative time or date of each row"),
+    "event": ("COL", "what happened; 'none' if every row is a failure"),
+    "failed": ("VALUE", "the event code, or codes with commas between, that means failure"),
+    "replaced": ("VALUE", "the event code of a preventive replacement"),
+    "unit": ("COL", "which unit a row belongs to"),
+    "entry": ("COL", "the age at which watching began"),
+    "count": ("COL", "how many units a row stands for"),
+    "state": ("COL", "the condition seen at an inspection"),
+    "states": ("A,B,C", "the states from best to worst, where they are words"),
+    "reading": ("COL", "a measurement to cut into states"),
+    "cuts": ("A,B,C", "where to cut it; a reading on a cut goes up (below zero, write --cuts=-1,0)"),
+    "step": ("T", "the time step of the transition matrix (the usual inspection interval)"),
+    "start": ("COL|DATE", "where times are dates, what ages count from"),
+    "until": ("DATE", "the date that stands for an empty one, in units still running"),
+    "date_order": ("ORDER", "dmy, mdy or ymd"),
+    "decimal": ("MARK", "the decimal mark, . or ,"),
+    "encoding": ("CODEC", "such as cp1250"),
+    "sheet": ("S", "a workbook's sheet, by name or by number from 1"),
+}
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """The file and the options that `advise` shares."""
+    parser.add_argument("file", type=Path, metavar="FILE", help="a CSV, TSV or Excel (.xlsx) file")
+    parser.add_argument("--confidence", type=float, default=0.95, metavar="P", help="of intervals (0.95)")
+    group = parser.add_argument_group("reading the file", "What is obvious is recognised without these.")
+    for name, (placeholder, text) in _READING.items():
+        more: dict[str, Any] = {"type": float} if name == "step" else {}
+        if name in ("failed", "replaced"):
+            more["action"] = "append"
+        group.add_argument("--" + name.replace("_", "-"), metavar=placeholder, help=text, **more)
+    group.add_argument("--drop-invalid", action="store_true", help="leave out rows that cannot be right")
+
+
+def reading_options(options: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `maintkit.data.read` that were given."""
+    given = {name: value for name in _READING if (value := getattr(options, name)) is not None}
+    return given | ({"drop_invalid": True} if options.drop_invalid else {})
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_reading_options(parser)
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="save the diagnostic as .png, .pdf or .svg")
+
+
+def run(options: argparse.Namespace) -> int:
+    from maintkit import data
+    from maintkit.workbench import files
+
+    if options.plot and options.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"--plot must end in .png, .pdf or .svg, not {options.plot.name!r}")
+    fit = data.fit(options.file, confidence=options.confidence, **reading_options(options))
+    if options.plot:
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(7, 4.5), layout="constrained")
+        fit.plot(figure.subplots())
+        with files.replacing(options.plot) as scratch:
+            figure.savefig(scratch, format=options.plot.suffix[1:].lower(), dpi=130)
+    print(json.dumps(fit.to_dict(), indent=1, allow_nan=False) if options.json else fit)
+    return 0
