@@ -1,0 +1,58 @@
+"""Policies that cannot see the age: a repair-cost limit for each failure count, over an infinite horizon.
+
+Such a decision says nothing of the age, so the n-th run has the same law under every policy. Its mean length
+and discount factor come from pushing the age's distribution through one repair after another, and what is
+left is a problem in n alone.
+"""
+
+import numpy as np
+
+from maintkit.checks import Array
+from maintkit.repairable.refine import Result
+from maintkit.repairable.stationary import Runs, break_even
+from maintkit.repairable.system import System
+
+
+def _runs(system: System, level: int, counts: int) -> tuple[Array, float]:
+    """Each run's mean discounted length, given the discounting so far, and the grid's load."""
+    lengths = np.empty(counts)
+    for n in range(counts):
+        if n <= system.last_count:
+            runs = Runs(system, level, range(n, n + 1), among=counts)
+            fails, _, times = runs.outcomes(np.full(runs.ages.shape[:2], runs.ages.shape[2] - 1))
+            moves = runs.moves(fails)[0]
+        if n == 0:
+            spread = np.eye(len(moves))[0]
+        lengths[n] = spread @ times[0]
+        spread = spread @ moves
+        spread /= spread.sum() or 1.0
+    return lengths, runs.load * max(1.0, min(counts, system.last_count) / 50)
+
+
+def count_limits(system: System, level: int, counts: int) -> Result:
+    """The best cost on one grid, and the limits that achieve it."""
+    times, load = _runs(system, level, counts)
+    fails = 1 - system.discount * times
+    quotes = system.quotes(np.full(counts, system.new.median)[:, None])
+    repaired = np.full(counts, np.inf)  # start from replacing at every failure
+    failure, chance = np.full(counts, system.loss + system.price), np.zeros(counts)
+    outlay, rate = failure, np.inf
+    for _ in range(100):
+        earlier = rate, repaired
+        leaks = system.discount * times[-1:] + fails[-1:] * (1 - chance[-1:])
+        rate, values = break_even(
+            (fails * outlay)[:, None], times[:, None], (fails * chance)[:, None, None], leaks
+        )
+        repaired = np.r_[values[1:, 0], values[-1]]
+        if abs(rate - earlier[0]) <= 1e-12 * rate and np.allclose(
+            repaired, earlier[1], atol=1e-6 * system.price
+        ):
+            break
+        failure, chance = (x[:, 0] for x in system.at_failure(quotes, repaired[:, None], system.price))
+        if system.drifts and not system.discount:  # the last run's length cannot stand for ever shorter ones
+            failure[-1], chance[-1] = system.loss + system.price, 0.0
+        outlay = failure - chance * repaired
+    limits = system.price - repaired
+    if system.drifts and not system.discount:
+        limits[-1] = -np.inf
+    return Result(rate / (system.discount or 1.0), 0.0, load, cost_limits=tuple(limits))

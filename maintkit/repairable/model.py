@@ -1,0 +1,212 @@
+"""A unit that wears, fails, and is repaired or replaced.
+
+Its state is (n, v, x): the failures since the last replacement, its virtual age, and the time left. It fails
+at rate h(n, v). A failure costs `failure_loss`, and then either a replacement or a repair at C(n, age).
+A working unit may be replaced too. The first unit is free, and nothing is paid at the horizon.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from maintkit import checks
+from maintkit.lifetimes import Lifetime, Weibull, as_lifetime
+from maintkit.repairable.quotes import as_cost
+
+
+@dataclass(frozen=True)
+class KijimaI:
+    """A repair that undoes part of the last run's wear: a run of length u from age v leaves v + θu."""
+
+    theta: float
+
+    def __post_init__(self) -> None:
+        checks.store(self, theta=checks.number("theta", self.theta, maximum=1))
+
+    def age_after(self, start_age: Any, age: Any) -> Any:
+        """The virtual age after repairing a unit that ran from `start_age` and failed at `age`."""
+        return start_age + self.theta * (age - start_age)
+
+
+@dataclass(frozen=True)
+class KijimaII:
+    """A repair that undoes part of all the wear: a run of length u from age v leaves θ(v + u)."""
+
+    theta: float
+
+    def __post_init__(self) -> None:
+        checks.store(self, theta=checks.number("theta", self.theta, maximum=1))
+
+    def age_after(self, start_age: Any, age: Any) -> Any:
+        """The virtual age after repairing a unit that ran from `start_age` and failed at `age`."""
+        return self.theta * age
+
+
+@dataclass(frozen=True)
+class Minimal:
+    """A repair that leaves the unit as old as it was: either Kijima model with θ = 1."""
+
+    @property
+    def theta(self) -> float:
+        return 1.0
+
+    def age_after(self, start_age: Any, age: Any) -> Any:
+        """The virtual age after repairing a unit that ran from `start_age` and failed at `age`."""
+        return age
+
+
+Repair = KijimaI | KijimaII | Minimal
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model:
+    """One unit, its costs, and what a policy may do and see.
+
+    lifetime: a `Weibull` or a frozen SciPy distribution. Where the hazard depends on the failure count n,
+        a function of n that gives one, or a list whose last entry holds from then on.
+    replacement_cost: the price of a new unit, planned or not.
+    failure_loss: paid at every failure, on top of the repair or replacement.
+    repair: `KijimaI(theta)`, `KijimaII(theta)`, `Minimal()`, or None for a unit that cannot be repaired.
+    repair_cost: a number, a SciPy distribution, or a function of (n, age) that gives either. n counts the
+        earlier failures, so it is 0 at the first, and age is the virtual age at the failure.
+    horizon, discount_rate: the service time and the continuous rate. The cost is a total, except with an
+        infinite horizon and no discounting, where it is the long-run cost per unit of time.
+    failure_replacement, preventive_replacement: whether a failed, or a working, unit may be replaced.
+    observe_age, observe_repair_cost: whether a policy sees the age, and the quote before it decides.
+
+    For age replacement, and for periodic replacement with minimal repair, arrays of Weibull parameters,
+    costs and discount rates describe a fleet.
+    """
+
+    lifetime: Any
+    replacement_cost: Any
+    failure_loss: Any = 0.0
+    repair: Repair | None = None
+    repair_cost: Any = None
+    horizon: float = math.inf
+    discount_rate: Any = 0.0
+    failure_replacement: bool = True
+    preventive_replacement: bool = True
+    observe_age: bool = True
+    observe_repair_cost: bool = True
+
+    def __post_init__(self) -> None:
+        flags = ("failure_replacement", "preventive_replacement", "observe_age", "observe_repair_cost")
+        checks.store(
+            self,
+            replacement_cost=amounts("replacement_cost", self.replacement_cost, positive=True),
+            failure_loss=amounts("failure_loss", self.failure_loss),
+            discount_rate=amounts("discount_rate", self.discount_rate),
+            horizon=checks.number("horizon", self.horizon, positive=True, infinite=True),
+            **{name: checks.flag(name, getattr(self, name)) for name in flags},
+        )
+        self._check_lifetime()
+        self._check_repair()
+        if self.preventive_replacement and not self.observe_age:
+            raise ValueError(
+                "a policy that cannot see the age cannot replace at an age limit: "
+                "with observe_age=False, pass preventive_replacement=False"
+            )
+        if fleet_shape(self) and not (is_classical(self) and isinstance(self.lifetime, Weibull)):
+            raise ValueError(
+                "arrays describe a fleet only with a maintkit.Weibull lifetime, an infinite horizon, and "
+                "either repair=None or repair=Minimal() with failure_replacement=False; "
+                "otherwise give single numbers and solve one asset at a time"
+            )
+
+    def _check_lifetime(self) -> None:
+        if isinstance(self.lifetime, list | tuple):
+            if not self.lifetime:
+                raise ValueError("lifetime is an empty list; give one lifetime for each failure count")
+            checks.store(self, lifetime=tuple(self.lifetime))
+            for count in range(len(self.lifetime)):
+                lifetime_at(self, count)
+        elif not isinstance(self.lifetime, Weibull):
+            lifetime_at(self, 0)
+
+    def _check_repair(self) -> None:
+        if not isinstance(self.repair, Repair | None):
+            raise TypeError(
+                f"repair must be KijimaI(theta), KijimaII(theta), Minimal() or None, not {self.repair!r:.80}"
+            )
+        if self.repair is None and not self.failure_replacement:
+            raise ValueError("a failed unit must be repaired or replaced: give repair, or allow replacement")
+        cost = self.repair_cost
+        if cost is None:
+            if self.repair is not None:
+                raise ValueError("repair needs a repair_cost: a number, a distribution or a function")
+        elif is_function(cost):
+            try:
+                first = cost(0, float(lifetime_at(self, 0).inverse_cumulative_hazard(1.0)))
+            except TypeError as error:
+                raise TypeError(f"repair_cost must be a function of (n, age): {error}") from error
+            as_cost(first, "repair_cost(n, age)")
+        elif isinstance(cost, list | tuple) or np.ndim(cost):
+            checks.store(self, repair_cost=checks.array("repair_cost", cost))
+        else:
+            checks.store(self, repair_cost=as_cost(cost, "repair_cost"))
+
+
+def check_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a repairable.Model, not {model!r:.60}")
+    return model
+
+
+def amounts(name: str, value: Any, **rules: Any) -> Any:
+    """A checked number, or an array of them for a fleet."""
+    check = checks.array if isinstance(value, list | tuple) or np.ndim(value) else checks.number
+    return check(name, value, **rules)
+
+
+def is_function(value: Any) -> bool:
+    """Whether `value` is a user's function; SciPy's unfrozen distributions can be called too."""
+    return callable(value) and not hasattr(value, "rvs")
+
+
+def lifetime_at(model: Model, count: int) -> Lifetime:
+    """The lifetime whose hazard applies after `count` failures."""
+    if isinstance(model.lifetime, tuple):
+        count = min(count, len(model.lifetime) - 1)
+        return as_lifetime(model.lifetime[count], f"lifetime[{count}]")
+    if is_function(model.lifetime):
+        return as_lifetime(model.lifetime(count), f"lifetime({count})")
+    return as_lifetime(model.lifetime)
+
+
+def fleet_shape(model: Model) -> tuple[int, ...]:
+    """The shape of the fleet that the model's arrays describe; () for one unit."""
+    values = [model.replacement_cost, model.failure_loss, model.discount_rate, model.repair_cost]
+    if isinstance(model.lifetime, Weibull):
+        values += [model.lifetime.shape, model.lifetime.scale]
+    shapes = [value.shape for value in values if isinstance(value, np.ndarray)]
+    try:
+        return np.broadcast_shapes(*shapes) if shapes else ()
+    except ValueError:
+        raise ValueError(f"a fleet's arrays need one entry for each asset, not shapes {shapes}") from None
+
+
+def is_rate(model: Model) -> bool:
+    """Whether the model's cost is per unit of time."""
+    return math.isinf(model.horizon) and not np.any(model.discount_rate)
+
+
+def can_replace(model: Model) -> bool:
+    return model.failure_replacement or model.preventive_replacement
+
+
+def is_plain_minimal(model: Model) -> bool:
+    """Whether repairs are minimal, with a hazard free of the count and a cost free of count and age."""
+    varying = (
+        isinstance(model.lifetime, tuple) or is_function(model.lifetime) or is_function(model.repair_cost)
+    )
+    return model.repair is not None and model.repair.theta == 1 and not varying
+
+
+def is_classical(model: Model) -> bool:
+    """Whether this is age replacement, or periodic replacement with minimal repair."""
+    return math.isinf(model.horizon) and (
+        model.repair is None or (is_plain_minimal(model) and not model.failure_replacement)
+    )

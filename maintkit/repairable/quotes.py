@@ -1,0 +1,233 @@
+"""Repair costs as the solvers need them: ψ(y) = E min(C, y) and P(C ≤ y), at many ages at once.
+
+ψ is tabulated once for each standard distribution (location 0, scale 1). It is piecewise linear and exact
+for a discrete cost, and piecewise quadratic, good to about 1e-8, for a continuous one.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from maintkit import checks
+from maintkit.checks import Array
+
+# Costs are capped at this many replacements, so that a function may overflow at ages no unit reaches.
+DEAREST = 1e12
+MAX_ATOMS = 2**18
+
+
+def as_cost(value: Any, name: str) -> Any:
+    """A checked number or frozen SciPy distribution."""
+    if not hasattr(value, "rvs"):
+        try:
+            return checks.number(name, value)
+        except TypeError:
+            raise TypeError(
+                f"{name} must be a number or a frozen SciPy distribution, such as "
+                f"scipy.stats.uniform(0, 1), not {value!r:.80}"
+            ) from None
+    if not hasattr(value, "dist") and getattr(value, "numargs", None) != 0:
+        raise TypeError(f"{name} must be a distribution with its parameters, as in scipy.stats.gamma(2)")
+    value = _frozen(value)
+    lowest = value.support()[0]
+    if np.ndim(lowest) or np.isnan(lowest):
+        raise ValueError(f"{name} needs one valid value for each parameter of scipy.stats.{value.dist.name}")
+    if lowest < 0 and value.cdf(-1e-300) > 0.01:
+        raise ValueError(f"{name} is negative more than 1% of the time; truncate it at 0")
+    return value
+
+
+def _frozen(value: Any) -> Any:
+    """rv_discrete(values=...) and rv_histogram have no parameters, so people use them unfrozen."""
+    return value() if hasattr(value, "freeze") else value
+
+
+def ask(cost: Any, count: int, ages: Array) -> Any:
+    """The cost at `ages`: one answer for all of them, or a list where a function takes only single ages."""
+    if not callable(cost):
+        return cost
+
+    with np.errstate(all="ignore"):
+        try:
+            answer = _frozen(cost(count, ages))
+            return answer if hasattr(answer, "dist") else np.asarray(answer, dtype=float)
+        except (TypeError, ValueError, IndexError, AttributeError):
+            return [_ask_one(cost, count, age) for age in ages.tolist()]
+
+
+def _ask_one(cost: Any, count: int, age: float) -> Any:
+    try:
+        return _frozen(cost(count, age))
+    except OverflowError:
+        return math.inf
+
+
+@dataclass(frozen=True)
+class _Table:
+    """From each knot to the next, ψ(knot + t) = value + t (above + t curve). Row 0 covers all below."""
+
+    knots: Array
+    value: Array
+    above: Array
+    curve: Array
+    mean: float
+    atoms: bool
+
+
+def _table(knots: Array, above: Array, gains: Array, curve: Array, mean: float, atoms: bool) -> _Table:
+    value = knots[0] + np.r_[0.0, 0.0, np.cumsum(gains)]
+    return _Table(np.r_[knots[0], knots], value, np.r_[1.0, above], np.r_[0.0, curve, 0.0], mean, atoms)
+
+
+def _atoms(points: Array, chances: Array, mean: float) -> _Table:
+    above = 1 - np.cumsum(chances)
+    above[above < 1e-13] = 0.0
+    return _table(points, above, above[:-1] * np.diff(points), np.zeros(len(points) - 1), mean, True)
+
+
+def _tabulate(family: Any, shapes: tuple[float, ...]) -> _Table:
+    from scipy.special import ndtr
+
+    mean = float(family.mean(*shapes))
+    if hasattr(family, "xk"):
+        return _atoms(family.xk.astype(float), family.pk, mean)
+    if hasattr(family, "pmf"):
+        for size in (2**8, 2**13, MAX_ATOMS):
+            points = family.ppf(1e-15, *shapes) + np.arange(size)
+            chances = family.pmf(points, *shapes)
+            if chances.sum() > (1 - 1e-12 if size < MAX_ATOMS else 0.999):
+                return _atoms(points, chances, mean)
+    tail = ndtr(np.linspace(-7, 0, 48))
+    coarse = np.r_[family.ppf(tail, *shapes), family.isf(tail[:-1], *shapes)]
+    coarse = np.unique(coarse[np.isfinite(coarse)])
+    if len(coarse) < 2:
+        raise ValueError(f"repair_cost has parameters that scipy.stats.{family.name} does not accept")
+    knots = np.unique(np.interp(np.arange(8 * len(coarse) - 7) / 8, np.arange(len(coarse)), coarse))
+    widths = np.diff(knots)
+    above = family.sf(knots, *shapes)
+    average = (above[:-1] + 4 * family.sf(knots[:-1] + widths / 2, *shapes) + above[1:]) / 6
+    above[-1] = 0.0
+    return _table(knots, above, average * widths, (average - above[:-1]) / widths, mean, False)
+
+
+class Quotes:
+    """The repair cost at each of an array of points. Without tables it is fixed, at `mean`."""
+
+    def __init__(self, mean: Array, tables: list[_Table] | None = None, parts: Array | None = None) -> None:
+        self.mean = mean
+        self.atoms = not tables or any(table.atoms for table in tables)
+        self.fixed = not tables
+        if tables and parts is not None:
+            which, self._loc, self._scale, self._weight = parts
+            self._knots, self._value, self._above, self._curve = (
+                np.concatenate([getattr(table, name) for table in tables])
+                for name in ("knots", "value", "above", "curve")
+            )
+            self._keys: Any = np.concatenate([np.r_[-1e300, table.knots[1:]] for table in tables])
+            self._which = which if len(tables) > 1 else None
+            if self._which is not None:  # complex numbers sort by table, then by knot: one search serves all
+                self._keys = np.repeat(range(len(tables)), [len(t.knots) for t in tables]) + 1j * self._keys
+
+    def split(self, limit: Array) -> tuple[Array, Array]:
+        """E min(C, limit) and P(C ≤ limit), for finite limits."""
+        if self.fixed:
+            return np.minimum(self.mean, limit), (self.mean <= limit).astype(float)
+        z = (limit - self._loc) / self._scale
+        row = self._keys.searchsorted(z if self._which is None else self._which + 1j * z, side="right") - 1
+        t = z - self._knots[row]
+        bend = t * self._curve[row]
+        slope = self._above[row] + bend
+        paid, below = self._loc + self._scale * (self._value[row] + t * slope), 1 - slope - bend
+        if len(paid) == 1:
+            return paid[0], below[0]
+        return (self._weight * paid).sum(axis=0), (self._weight * below).sum(axis=0)
+
+
+class QuoteBook:
+    """Turns a model's `repair_cost` into `Quotes`, and remembers the tables it has built."""
+
+    def __init__(self, cost: float | Callable[..., Any], unit: float) -> None:
+        self._cost, self._unit = cost, unit
+        self._tables = [_atoms(np.zeros(1), np.ones(1), 0.0)]  # table 0 is a fixed cost
+        self._known: dict[Any, tuple[int, Any]] = {}
+        self._ageless: dict[int, Array] = {}
+
+    def at(self, ages: Array, first_count: int = 0, *, averaged: bool = False) -> Quotes:
+        """The costs at ages[n], after first_count + n failures. `averaged` keeps only their means."""
+        rows = [self._parts(first_count + n, row.ravel()) for n, row in enumerate(ages)]
+        depth = max(row.shape[1] for row in rows)
+        parts = np.empty((4, depth, len(ages), ages[0].size))
+        for n, row in enumerate(rows):
+            parts[:, :, n] = row
+            parts[3, :, n] *= row.shape[1] / depth
+        which, loc, scale, weight = parts = parts.reshape(4, depth, *ages.shape)
+        if np.isnan(parts).any():
+            _, _, n, *where = np.argwhere(np.isnan(parts))[0]
+            raise ValueError(f"repair_cost({first_count + n}, {ages[n][tuple(where)]:.6g}) is not a number")
+        np.clip(loc, np.where(which == 0, 0.0, -math.inf), DEAREST * self._unit, out=loc)
+        np.clip(scale, self._unit / DEAREST, DEAREST * self._unit, out=scale)
+        means = np.nan_to_num([table.mean for table in self._tables], nan=1e100, posinf=1e100)
+        mean = (weight * (loc + scale * means[which.astype(int)])).sum(axis=0)
+        mean = np.minimum(mean, DEAREST * self._unit)
+        used = np.flatnonzero(np.bincount(which.astype(int).ravel()))
+        if averaged or not used.any():
+            return Quotes(mean)
+        which[:] = used.searchsorted(which)
+        return Quotes(mean, [self._tables[i] for i in used], parts)
+
+    def _parts(self, count: int, ages: Array) -> Array:
+        """(table, location, scale, weight) by component by age; one age stands for all where it can."""
+        if count in self._ageless:
+            return self._ageless[count]
+        pair = ask(self._cost, count, np.array([ages.min(), ages.max()]))
+        if not isinstance(pair, list):
+            part = self._describe(pair)
+            if part is not None and part.shape[-1] == 1:
+                return self._ageless.setdefault(count, part)
+            part = self._describe(ask(self._cost, count, ages))
+            if part is not None:
+                return part
+        elif not any(hasattr(answer, "dist") for answer in pair):
+            answers = ask(self._cost, count, ages)
+            if not any(hasattr(answer, "dist") for answer in answers):
+                return np.array(np.broadcast_arrays(0.0, np.array(answers, dtype=float), 1.0, 1.0))[:, None]
+        # Each age has a distribution of its own. Ask at a subset that grows with the grid, and mix.
+        nodes = np.unique(ages)
+        nodes = np.unique(np.r_[nodes[:: max(1, math.isqrt(len(nodes)) // 6)], nodes[-1]])
+        known = np.hstack([self._single(count, age) for age in nodes.tolist()])
+        place = np.interp(ages, nodes, np.arange(len(nodes)))
+        left = place.astype(int)
+        parts = known[:, np.array([left, np.minimum(left + 1, len(nodes) - 1)])]
+        parts[3] = 1 - (place - left), place - left
+        return parts
+
+    def _single(self, count: int, age: float) -> Array:
+        with np.errstate(all="ignore"):
+            part = self._describe(_ask_one(self._cost, count, age))
+        if part is None:
+            raise ValueError(f"repair_cost({count}, {age:.6g}) must give one value for each parameter")
+        return part[:, 0]
+
+    def _describe(self, answer: Any) -> Array | None:
+        """One answer as parts, or None where its shape parameters vary with age."""
+        which, given = 0, {"loc": answer}
+        if hasattr(answer, "dist"):
+            import scipy.stats
+
+            family = answer.dist
+            names = (family.shapes or "").replace(",", " ").split()
+            given = dict(zip([*names, "loc", "scale"], answer.args, strict=False)) | answer.kwds
+            if any(np.ndim(given[name]) for name in names):
+                return None
+            shapes = tuple(given[name] for name in names)
+            stock = type(getattr(scipy.stats, family.name or "", None)) is type(family)
+            key = (family.name if stock else id(family), shapes)
+            if key not in self._known:
+                self._known[key] = len(self._tables), family  # kept alive, so that its id stays its own
+                self._tables.append(_tabulate(family, shapes))
+            which = self._known[key][0]
+        columns = np.broadcast_arrays(which, given.get("loc", 0.0), given.get("scale", 1.0), 1.0)
+        return np.array(columns, dtype=float).reshape(4, 1, -1)

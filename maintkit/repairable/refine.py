@@ -1,0 +1,100 @@
+"""From a tolerance to a grid: widen the count, halve the cells, extrapolate, and bound the error."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from maintkit.repairable.surface import Surface
+
+# One grid may take this much work, in node updates, and hold this many nodes.
+MAX_WORK = 6e8
+MAX_NODES = 2.5e6
+
+
+@dataclass(frozen=True)
+class Result:
+    """A cost. On one grid, `error` is what halving the cells cannot show, and `load` is the share of the
+    limits on work and memory that the next grid would take."""
+
+    cost: Any  # an array only for a fleet
+    error: Any = 0.0
+    load: float = 0.0
+    surface: Surface | None = None
+    cost_limits: tuple[float, ...] = ()  # by failure count, where the age is unseen
+
+
+# (level, counts, the result on the level before) -> the result with cells of 2 ** -level
+Scheme = Callable[[int, int, Result | None], Result]
+
+
+def extrapolate(costs: list[float]) -> tuple[float, float]:
+    """The limit of costs on ever halved grids, and a bound on its error.
+
+    The order is read from the costs, since a hazard that is infinite at age 0 or a cost that jumps lowers it.
+    """
+    if len(costs) < 3:
+        return costs[-1], 3 * abs(costs[-1] - costs[0]) if len(costs) == 2 else math.inf
+    steps = np.diff(costs[-4:])
+    with np.errstate(all="ignore"):
+        ratios = np.nan_to_num(steps[:-1] / steps[1:], nan=4.0)
+    tails = steps[1:] / (np.clip(ratios, 1.25, 4.0) - 1)
+    size = max(abs(step) / 4**age for age, step in enumerate(steps[::-1]) if age < 2)
+    if ratios[-1] < 1.25:  # no pattern: kinks fall now on one side of a node, now on the other
+        return costs[-1], 2 * size
+    value, error = costs[-1] + tails[-1], max(size, 2 * abs(tails[-1]))
+    if len(ratios) == 2 and 0.85 < ratios[1] / ratios[0] < 1.18 and ratios[0] > 1.25:
+        error = min(error, 2 * abs(value - costs[-2] - tails[0]) + abs(tails[-1]) / 4)
+    return float(value), float(error)
+
+
+def choose_counts(
+    scheme: Scheme, last_count: float, tolerance: float, most: int
+) -> tuple[int, Result, float]:
+    """How many failure counts to tell apart, the coarsest result with them, and the error of stopping there.
+
+    The last count stands for all later ones.
+    """
+    if last_count < 8:
+        return int(last_count) + 1, scheme(0, int(last_count) + 1, None), 0.0
+    top = int(min(last_count + 1, most))
+    results: dict[int, Result] = {}
+
+    def coarse(counts: int) -> Result:
+        counts = min(counts, top)
+        if counts not in results:
+            results[counts] = scheme(0, counts, None)
+        return results[counts]
+
+    counts = 4
+    while True:
+        wider = [2 * counts, 4 * counts, *([top] if last_count < most else [])]
+        here = coarse(counts)
+        gap = max(abs(coarse(more).cost - here.cost) for more in wider)
+        if 2 * counts > last_count and gap > tolerance * abs(here.cost) / 10:
+            return top, coarse(top), 0.0 if last_count < most else math.inf
+        if not gap > tolerance * abs(here.cost) / 10:
+            return counts, here, 2 * gap
+        if 4 * counts >= most or coarse(4 * counts).load > 0.1:
+            last = abs(coarse(4 * counts).cost - coarse(2 * counts).cost)
+            return min(4 * counts, top), coarse(4 * counts), 2 * last if last < gap / 4 else math.inf
+        counts *= 2
+
+
+def refine(scheme: Scheme, last_count: float, tolerance: float, most_counts: int = 1024) -> Result:
+    """Halve the cells until the relative error is within `tolerance`, or the limits on work are reached."""
+    counts, result, cut_off = choose_counts(scheme, last_count, tolerance, most_counts)
+    costs = [result.cost]
+    while math.isfinite(result.cost):
+        cost, error = extrapolate(costs)
+        fixed = cut_off + result.error + 1e-8 * abs(cost)
+        allowed = tolerance * abs(cost)
+        if result.load > 1 or (
+            len(costs) > 2 and error <= max(allowed - fixed, min(fixed, allowed * 1e3) / 4)
+        ):
+            return replace(result, cost=max(cost, 0.0), error=error + fixed)
+        result = scheme(len(costs), counts, result)
+        costs.append(result.cost)
+    return result

@@ -1,0 +1,74 @@
+"""What a grid leaves behind: values and age limits at the start of a run, by count, time left and age."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from maintkit.checks import Array
+from maintkit.repairable.cells import annuity, bracket, stencil
+from maintkit.repairable.model import Repair
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Surface:
+    """`margins[n, j, k]` is N(x) - V(n, v, x) at x = times[j] and v = ages[k], where N(x) = c_p + V(0, 0, x).
+
+    `fresh[j]` is V(0, 0, x). Past the last time the policy has settled, and `fresh` grows at `rate`,
+    discounted. An infinite horizon has one time, and its values are relative: V(0, 0) = 0.
+    """
+
+    repair: Repair
+    power: float
+    discount: float
+    ages: Array
+    times: Array
+    fresh: Array
+    rate: float
+    margins: Array
+    limits: Array
+
+    def new_unit(self, remaining: Any) -> Array:
+        """V(0, 0, remaining), for a finite horizon."""
+        beyond = np.maximum(remaining - self.times[-1], 0.0)
+        return np.interp(remaining, self.times, self.fresh) + self.rate * annuity(self.discount, beyond)
+
+    def margin(self, count: Any, age: Any, remaining: Any) -> Array:
+        """How much better off a unit that starts a run in this state is than one about to be replaced."""
+        counts, times, ages = self.margins.shape
+        first, weights = stencil(self.ages, np.asarray(age, dtype=float), self.power)
+        first = first + np.minimum(count, counts - 1) * times * ages
+
+        def at(time: Any) -> Any:
+            index = first + time * ages
+            return sum(weight * self.margins.take(index + i) for i, weight in enumerate(weights))
+
+        if times == 1:
+            return at(0)
+        earlier, later, share = bracket(self.times, remaining)
+        return (1 - share) * at(earlier) + share * at(later)
+
+    def repair_cost_limit(
+        self, age: Any, count: Any = 0, start_age: Any = 0.0, remaining: Any = math.inf
+    ) -> Array:
+        return self.margin(count + 1, self.repair.age_after(start_age, age), remaining)
+
+    def age_limit(self, start_age: Any, count: Any = 0, remaining: Any = math.inf) -> Array:
+        """The limit for a run from `start_age`: linear between nodes, but never across a jump."""
+        count = np.minimum(count, len(self.limits) - 1)
+        young, old, along = bracket(self.ages, start_age)
+        earlier, later, share = bracket(self.times, remaining)
+        step = self.times[1] if len(self.times) > 1 else math.inf
+        gap = 3 * (step + self.ages[old] - self.ages[young])
+        ends = (
+            _blend(self.limits[count, j, young], self.limits[count, j, old], along, gap)
+            for j in (earlier, later)
+        )
+        return _blend(next(ends), next(ends), share, 3 * step)
+
+
+def _blend(left: Array, right: Array, share: Array, gap: Any) -> Array:
+    with np.errstate(invalid="ignore"):
+        step = right - left
+        return np.where(np.abs(step) < gap, left + share * step, np.where(share < 0.5, left, right))

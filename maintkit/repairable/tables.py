@@ -1,0 +1,109 @@
+"""A solution as a table, and as a few lines of summary."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from maintkit.checks import Array
+from maintkit.repairable.forms import FORMS
+from maintkit.repairable.model import Model, fleet_shape, is_rate
+from maintkit.repairable.policy import Rule, last_count, rules
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from maintkit.repairable.solution import Solution
+
+MOST_COUNTS = 20
+
+
+def cost_name(model: Model) -> str:
+    if is_rate(model):
+        return "cost per unit of time"
+    return "discounted cost" if np.any(model.discount_rate) else "total cost"
+
+
+def longest_time(solution: "Solution") -> float:
+    """The most time that a unit can have left."""
+    return min(solution.model.horizon, solution.policy.period)
+
+
+def sees_age(solution: "Solution") -> bool:
+    """Whether the choice at a failure depends on the age."""
+    rule = solution.policy.repair_cost_limit
+    return isinstance(rule, Rule) and "age" in rule.needs
+
+
+def ages_shown(solution: "Solution", size: int) -> Array:
+    """Ages from new to a little past the last at which anything happens."""
+    marks = [age for age in (solution.age_limit(), solution.failure_age_limit()) if 0 < age < math.inf]
+    return np.linspace(0, 1.25 * max(marks, default=float(solution._system.new.age_at(3.0))), size)
+
+
+def counts_shown(solution: "Solution") -> Any:
+    return np.arange(int(min(last_count(solution.policy) + 1, MOST_COUNTS)))
+
+
+def to_frame(solution: "Solution") -> "pd.DataFrame":
+    import pandas as pd
+
+    model, columns = solution.model, dict[str, Any]()
+    if fleet_shape(model):
+        columns = {"age_limit": np.ravel(solution.policy.age_limit), "cost": np.ravel(solution.cost)}
+        return pd.DataFrame(columns).rename_axis("asset")
+    state: dict[str, Any] = {"count": counts_shown(solution)}
+    if math.isfinite(longest_time(solution)):
+        state["remaining"] = np.linspace(0, longest_time(solution), 31)[1:]
+    elif sees_age(solution):
+        state["age"] = ages_shown(solution, 26)
+    state = dict(zip(state, (x.ravel() for x in np.meshgrid(*state.values(), indexing="ij")), strict=True))
+    start = {name: values for name, values in state.items() if name != "age"}
+    columns["age_limit"] = solution.age_limit(**start)
+    if sees_age(solution):
+        columns["failure_age_limit"] = solution.failure_age_limit(**start)
+    if "age" in state or (model.repair is not None and not sees_age(solution)):
+        columns["repair_cost_limit"] = solution.repair_cost_limit(**{"age": 0.0, **state}, start_age=0.0)
+    if "remaining" in state and solution._solved is not None:
+        columns["cost_to_go"] = solution.cost_to_go(**start)
+    return pd.DataFrame(state | columns)
+
+
+def summary(solution: "Solution") -> tuple[str, dict[str, str]]:
+    model, policy = solution.model, solution.policy
+    rows = {"form": f"{solution.form}: {FORMS[solution.form]}"}
+    if shape := fleet_shape(model):
+        ages = policy.age_limit[np.isfinite(policy.age_limit)]
+        rows[f"{cost_name(model)}, all together"] = f"{solution.cost.sum():.6g}"
+        rows["age limits"] = f"{ages.min():.5g} to {ages.max():.5g}" if ages.size else "none"
+        rows["never replaced early"] = f"{math.prod(shape) - ages.size:,}"
+        return f"Best policies for {math.prod(shape):,} assets", rows
+    rows[cost_name(model)] = f"{solution.cost:.6g} ± {solution.error:.1g}"
+    first = "new unit" if any(rule.needs != ("age",) for rule in rules(policy)) else "unit"
+    if math.isfinite(policy.period):
+        rows["calendar replacement"] = f"every {policy.period:.5g}"
+    else:
+        age = solution.age_limit()
+        rows[f"working {first}"] = f"replace at age {age:.5g}" if math.isfinite(age) else "never replace"
+    rows[f"failed {first}"] = _at_failure(solution)
+    return "Best policy" if solution.optimal else "Best policy found", rows
+
+
+def _at_failure(solution: "Solution") -> str:
+    policy = solution.policy
+    if solution.model.repair is None or policy.failure_limit == 1 or policy.repair_probability == 0:
+        return "replace"
+    if math.isfinite(policy.failure_limit):
+        return f"repair, but replace at failure number {policy.failure_limit}"
+    if policy.repair_probability < 1:
+        return f"repair with probability {policy.repair_probability:.3g}"
+    if policy.repair_cost_limit == math.inf:
+        return "repair"
+    if not sees_age(solution):
+        return f"repair if it costs at most {solution.repair_cost_limit(age=0.0):.4g} at the first failure"
+    if policy.observe_repair_cost and solution._system.cost_is_random:
+        ages = ages_shown(solution, 6)[[0, 2]]
+        young, old = solution.repair_cost_limit(age=ages)
+        return f"repair if it costs at most {young:.4g} at age 0, or {max(old, 0):.4g} at age {ages[1]:.3g}"
+    age = solution.failure_age_limit()
+    return "repair" if math.isinf(age) else f"repair before age {age:.4g}, then replace" if age else "replace"
