@@ -102,8 +102,8 @@ def _cheapest(steps: Steps, thresholds: Array, closing: Array, weights: list[Arr
 def astar(steps: Steps, thresholds: Array) -> tuple[Looks, tuple[Node, ...]]:
     """The paper's search: expand the node of lowest H until a closed schedule comes first.
 
-    H is the cost rate with every later step inspected free. It is no lower bound, so neither is the result
-    sure to be the best.
+    H is the cost rate with every later step inspected free. It is not always a lower bound, so the result is
+    not sure to be the best.
     """
     model, count = steps.model, look_count(steps, thresholds)
     if count - 1 > MAX_ASTAR_TIMES:
