@@ -2,6 +2,7 @@
 
 import math
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -146,3 +147,8 @@ def show(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.7g}"
     return "" if value is None else str(value)
+
+
+def tally(counts: Mapping[str, int]) -> str:
+    """Verdict counts in words, in the order of `VERDICTS`."""
+    return ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts.get(verdict))

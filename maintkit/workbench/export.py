@@ -15,9 +15,17 @@ _TEMPLATE = """{% extends 'index.html.j2' %}
 {% block html_head_js %}{% endblock %}
 {% block jupyter_widgets %}{% endblock %}
 {% block html_head_js_mathjax %}{% endblock %}
+{% block input_group %}
+{% set tags = cell.metadata.get("tags", []) %}
+{% set inputs = "parameters" in tags or "injected-parameters" in tags %}
+<details class="code" {{ "open" if inputs }}><summary>{{ "parameters" if inputs else "code" }}</summary>
+{{ super() }}
+</details>
+{% endblock %}
 {% block html_head_js_mermaidjs %}
 <style>
 main { max-width: 62rem; margin: auto }
+details.code summary { color: #666; cursor: pointer; font: 12px sans-serif }
 math[display=block] { margin: 1em 0 }
 .jp-RenderedHTMLCommon table { table-layout: auto; margin-left: 0 }
 .jp-RenderedHTMLCommon td { max-width: 26rem }
@@ -50,9 +58,5 @@ def write_html(notebook: Path, target: Path, *, show_code: bool = True) -> None:
         exclude_output_prompt=True,
     )
     document = nbformat.read(notebook, 4)
-    for cell in document.cells:
-        for output in cell.get("outputs", []):
-            if "image/png" in output.get("data", {}):
-                output.metadata.setdefault("image/png", {}).setdefault("alt", "Figure, described beside it")
     page, _ = exporter.from_notebook_node(document, resources={"metadata": {"name": notebook.stem}})
     write_text(target, page)

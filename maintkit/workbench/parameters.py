@@ -60,3 +60,13 @@ def check(given: Mapping[str, Any], notebooks: Iterable[Path]) -> None:
             continue
         if isinstance(value, str) and not (default is None or isinstance(default, str)):
             raise ValueError(f"parameter {name} takes a value like {defaults[name]}, not the text {value!r}")
+
+
+def from_options(pairs: Iterable[tuple[str, str]], *, lists: bool = False) -> dict[str, Any]:
+    """The values of ``-p NAME VALUE`` options. With `lists`, each is a list written V1,V2,..."""
+    given = {}
+    for name, text in pairs:
+        if name in given:
+            raise ValueError(f"parameter {name} is given twice; keep one")
+        given[name] = parse(name, f"[{text}]" if lists else text)
+    return given

@@ -71,23 +71,7 @@ class Reproduction:
         verdict = claims.verdict(
             claim, computed, holds=holds, allowance=allowance, applicable=self.applicable
         )
-        published = claim.published if self.applicable else None
-        notes = (
-            claims.gap(published, computed) if verdict == "differs" else "",
-            note,
-            claim.note if self.applicable else "",
-        )
-        self._answers[id] = {
-            "id": id,
-            "source": claim.source,
-            "statement": claim.statement,
-            "published": files.plain(published),
-            "printed": claims.show(published),
-            "computed": computed,
-            "verdict": verdict,
-            "note": " ".join(filter(None, notes)),
-            "headline": claim.headline,
-        }
+        self._answer(claim, computed, verdict, note)
 
     def figure(self, name: str, figure: Any, caption: str) -> None:
         """Show a matplotlib figure (or the figure of some axes), and save it as PNG and PDF in a run."""
@@ -119,7 +103,9 @@ class Reproduction:
         missing = [id for id in self._claims if id not in self._answers]
         if missing and self.applicable:
             raise ValueError(f"the notebook did not answer these claims: {', '.join(missing)}")
-        answers = [self._answers[id] for id in self._claims if id in self._answers]
+        for id in missing:
+            self._answer(self._claims[id], None, claims.NOT_APPLICABLE)
+        answers = [self._answers[id] for id in self._claims]
         if self._recording:
             self._record["claims"] = {
                 a["id"]: {key: a[key] for key in ("published", "computed", "verdict")} for a in answers
@@ -142,10 +128,28 @@ class Reproduction:
             for a in answers
         ]
         _show_table(pd.DataFrame(rows, columns=["source", "claim", "printed", "computed", "verdict", "note"]))
-        counts = Counter(a["verdict"] for a in answers)
-        print(", ".join(f"{counts[verdict]} {verdict}" for verdict in claims.VERDICTS if counts[verdict]))
+        print(claims.tally(Counter(a["verdict"] for a in answers)))
         if self.applicable:
             print("\n".join(departures) or "Every value and verdict matches the record.")
+
+    def _answer(self, claim: claims.Claim, computed: Any, verdict: str, note: str = "") -> None:
+        published = claim.published if self.applicable else None
+        notes = (
+            claims.gap(published, computed) if verdict == "differs" else "",
+            note,
+            claim.note if self.applicable else "",
+        )
+        self._answers[claim.id] = {
+            "id": claim.id,
+            "source": claim.source,
+            "statement": claim.statement,
+            "published": files.plain(published),
+            "printed": claims.show(published),
+            "computed": computed,
+            "verdict": verdict,
+            "note": " ".join(filter(None, notes)),
+            "headline": claim.headline,
+        }
 
     def _claim(self, id: str) -> claims.Claim:
         return self._claims[checks.choice("claim", id, self._claims)]

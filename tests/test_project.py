@@ -1,0 +1,58 @@
+"""Rules for the project as a whole: which way imports point, and that the manual's code and links work."""
+
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+FAMILIES = ("repairable", "phm", "production", "health", "composite")
+LAYER = dict.fromkeys(FAMILIES, 1) | {"data": 2, "workbench": 3}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = [
+    path
+    for folder in ("notebooks", "reproductions")
+    for path in sorted((ROOT / folder).rglob("*.ipynb"))
+    if ".ipynb_checkpoints" not in path.parts
+]
+
+
+def test_imports_point_one_way():
+    for path in (ROOT / "maintkit").rglob("*.py"):
+        home = path.relative_to(ROOT / "maintkit").parts[0]
+        if home.startswith("__"):
+            continue
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for parts in ((prefix + alias.name).split(".") for alias in node.names):
+                    if parts[0] == "maintkit" and parts[1:] and parts[1] in LAYER.keys() - {home}:
+                        assert LAYER[parts[1]] < LAYER.get(home, 0), f"{path.name} imports {parts[1]}"
+
+
+def test_the_solvers_load_no_heavy_library():
+    code = f"import sys; from maintkit import {', '.join(FAMILIES)}; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "maintkit.phm" in loaded
+    assert not loaded & {"matplotlib", "pandas", "IPython", "ipywidgets", "papermill", "scipy.stats"}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_and_links_in_the_manual_work(page, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    for link in re.findall(r"\]\((?!https?:|#)([^)#\s]+)", text):
+        assert (page.parent / link).exists(), link
+    monkeypatch.chdir(tmp_path)
+    scope = {"__name__": "__main__"}
+    for block in re.findall(r"^```python\n(.*?)^```", text, re.M | re.S):
+        exec(compile(block, page.name, "exec"), scope)
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.name)
+def test_committed_notebooks_hold_no_machine_paths(notebook):
+    text = notebook.read_text(encoding="utf-8")
+    assert not re.search(r"site-packages|/tmp/|/home/|/root/|ipykernel_\d", text)
+    assert f"{ROOT}/" not in text

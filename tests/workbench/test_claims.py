@@ -1,0 +1,75 @@
+from decimal import Decimal
+
+import pytest
+
+from maintkit.workbench import Reproduction, claims, files
+from maintkit.workbench.runs import find_families
+
+
+@pytest.mark.parametrize(
+    ("published", "computed", "agree"),
+    [
+        (Decimal("2.50"), 2.504, True),
+        (Decimal("2.500"), 2.504, False),
+        (1512, 1512.4, True),
+        (1512, 1512.6, False),
+        ([0, 5, 10], (0.0, 5.0, 10.0), True),
+        ([0, 5, 10], [0, 5], False),
+        (Decimal("1.0"), float("nan"), False),
+        (Decimal("inf"), float("inf"), True),
+        ("P12", "P16", False),
+    ],
+)
+def test_a_value_is_compared_to_its_printed_precision(published, computed, agree):
+    assert claims.matches_print(published, computed) is agree
+
+
+@pytest.mark.parametrize(
+    ("kind", "computed", "holds", "verdict"),
+    [
+        ("value", 1, None, "reproduced"),
+        ("value", 2, None, "differs"),
+        ("calibration", 1, None, "calibrated"),
+        ("calibration", 2, None, "differs"),
+        ("statement", 1, True, "holds"),
+        ("statement", 1, False, "fails"),
+        ("finding", 1, None, "finding"),
+    ],
+)
+def test_verdicts(kind, computed, holds, verdict):
+    claim = claims.Claim(id="a", kind=kind, source="", statement="", notebook="", published=1)
+    assert claims.verdict(claim, computed, holds=holds, allowance=0, applicable=True) == verdict
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('kind = "value"', 'kind = "values"', "claim 'age'.*Did you mean 'value'"),
+        ("published = 493.05", "", "claim 'age'.*needs its published value"),
+        ("headline", "verdict", "claim 'age'.*verdict"),
+        ('id = "rate"', 'id = "age"', "used twice"),
+        ("title =", "title", "not TOML"),
+    ],
+)
+def test_a_bad_claims_file_is_named(toy, old, new, message):
+    path = toy() / "claims.toml"
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(ValueError, match=f"toy/claims.toml.*{message}"):
+        claims.read_paper(path.parent, "toy")
+
+
+def test_an_unanswered_claim_is_an_error(toy, monkeypatch):
+    monkeypatch.chdir(toy())
+    monkeypatch.setattr("maintkit.workbench.reproduction.use_style", lambda: None)
+    paper = Reproduction("toy", {"loss": 4, "flags": [1], "before": ""})
+    paper.claim("age", 493.05)
+    with pytest.raises(ValueError, match="did not answer these claims: rate"):
+        paper.finish()
+
+
+@pytest.mark.parametrize("family", find_families(), ids=lambda family: family.name)
+def test_committed_notebooks_match_their_record(family):
+    """nbval holds each notebook to its stored outputs, and this holds those outputs to the record."""
+    for notebook in family.notebooks:
+        last = [cell for cell in files.read_json(notebook)["cells"] if cell["cell_type"] == "code"][-1]
+        assert "Every value and verdict matches the record.\n" in last["outputs"][-1]["text"]
