@@ -31,6 +31,8 @@ from maintkit.workbench.files import write_text
 KERNELSPEC = {"display_name": "Python 3", "language": "python", "name": "python3"}
 _QUIET = logging.Logger("maintkit.kernel")  # a failure comes back as an Outcome, not as a log line
 _QUIET.addHandler(logging.NullHandler())
+# papermill misreads a comment that holds "=", and warns of sound names. `parameters.check` does that job.
+logging.getLogger("papermill").setLevel(logging.ERROR)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -125,9 +125,7 @@ def test_an_interrupt_leaves_no_kernel_and_the_last_report(toy, words, tmp_path,
     from maintkit.workbench.report import MARK
 
     pid = tmp_path / "pid"
-    toy(
-        first=f"import os, time; print(os.getpid(), file=open({str(pid)!r}, 'w'), flush=True); time.sleep(600)"
-    )
+    toy(first=f"import os, time; open({str(pid)!r}, 'w').write(str(os.getpid())); time.sleep(600)")
     last = {"index.html": MARK + "last", "toy/claims.json": "[]", "toy/toy.ipynb": "{}"}
     (tmp_path / "out" / "toy").mkdir(parents=True)
     for file, text in last.items():
