@@ -1,0 +1,110 @@
+"""The solvers' witness: subsystems run step by step, with continuous wear and no cells."""
+
+import math
+import warnings
+
+import numpy as np
+
+from maintkit import checks
+from maintkit.checks import Array
+from maintkit.composite.model import Model, Policy, TimePolicy, cell_of, check_policy
+from maintkit.estimates import Estimate, check_runs, ratio_of_means, sample_mean
+from maintkit.markov import Indices
+
+MOST_WEAR = 1 - 1e-12  # wear only approaches 1, and the user's functions may rely on that
+POINTS = 4  # random times at which a run's income is sampled
+
+
+def simulate(
+    model: Model,
+    policy: Policy | TimePolicy,
+    *,
+    runs: int = 100_000,
+    seed: int | None = 0,
+    warm_up: int = 100,
+) -> Estimate:
+    """The policy's gain under continuous wear, from about `runs` steps of each subsystem.
+
+    The steps are spread over a thousand or more independent histories, which give the standard error. Each
+    starts new, and first makes between `warm_up` and twice as many steps that are not counted.
+    """
+    criterion = check_policy(model, policy)
+    runs, rng = check_runs(runs, seed)
+    warm_up = checks.integer("warm_up", warm_up, maximum=1_000_000)
+    histories = min(runs, max(1000, runs // 1000))
+    steps = -(-runs // histories)
+    mean = 0.0 if criterion == "on_failure" else -model.inspection_cost / policy.period
+    variance = 0.0
+    for position, part in enumerate(model.subsystems):
+        first = rng.integers(warm_up, 2 * warm_up, endpoint=True, size=histories)
+        rewards, times = _histories(model, policy, criterion, position, rng, first, steps)
+        estimate = ratio_of_means(rewards.sum(axis=0), times.sum(axis=0))
+        mean, variance = mean + estimate.mean, variance + estimate.stderr**2
+        early, late = rewards - estimate.mean * times
+        drift = sample_mean(late - early)
+        if (
+            histories >= 100
+            and steps > 1
+            and abs(drift.mean) > 5 * drift.stderr + 1e-9 * np.abs(rewards).max()
+        ):
+            warnings.warn(
+                f"{part.name!r} had not settled to its long-run gain: raise warm_up",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+    return Estimate(mean=mean, stderr=math.sqrt(variance), runs=histories * steps)
+
+
+def _histories(
+    model: Model,
+    policy: Policy | TimePolicy,
+    criterion: str,
+    position: int,
+    rng: np.random.Generator,
+    first: Indices,
+    steps: int,
+) -> Array:
+    """The reward and the time of `steps` steps from `first` on, as [which, half of the steps, history]."""
+    part, period, size = model.subsystems[position], policy.period, len(first)
+    controls = [*part.working_controls, *part.failed_controls]
+    downtimes = np.array([control.downtime for control in controls])
+    wear, failed, since = np.zeros(size), np.zeros(size, dtype=bool), np.full(size, math.inf)
+    totals = np.zeros((2, 2, size))
+    for step in range(int(first.max()) + steps):
+        if isinstance(policy, TimePolicy):
+            rule = policy.rules[position]
+            due = (since >= rule.every) & (rule.every < math.inf)
+            chosen = np.where(failed, rule.corrective, np.where(due, rule.preventive, rule.routine))
+            since = np.where(failed | due, 1, since + 1)
+        else:
+            chosen = policy.controls[position, failed * 1, cell_of(model, wear, policy.controls.shape[-1])]
+        chosen = chosen + failed * len(part.working_controls)
+        reward = np.zeros(size)
+        for index in np.unique(chosen):
+            units = chosen == index
+            reward[units] = -controls[index]._cost.at(wear[units])
+            wear[units] *= (1 - controls[index]._share.at(wear[units]).sample(rng)).clip(min=0)
+
+        down, allowed = downtimes[chosen], np.full(size, period)
+        if criterion == "calendar":  # it runs from the end of the work to the next date in the calendar
+            allowed = np.where(down > 0, -down % period, period)
+        rate = part._rate.at(wear).sample(rng)
+        life = part._life.at(wear, rate).sample(rng)
+        failed, worked = life < allowed, np.minimum(life, allowed)
+        moments = worked * (np.arange(POINTS)[:, None] + rng.random((POINTS, size))) / POINTS
+        reward += worked * part._income.at(_worn(wear, rate * moments)).mean(axis=0)
+        wear = _worn(wear, rate * worked)
+
+        time = down + allowed
+        if criterion == "paper":
+            reward, time = reward / time, np.ones(size)
+        elif criterion == "on_failure":
+            reward, time = reward - model.inspection_cost, down + worked
+        counted = (step >= first) & (step < first + steps)
+        late = (step - first + 1 - steps / 2).clip(0, 1)  # an odd middle step counts half in each
+        totals += np.array([reward, time])[:, None] * [counted * (1 - late), counted * late]
+    return totals
+
+
+def _worn(wear: Array, dose: Array) -> Array:
+    return np.minimum(wear + (1 - wear) * dose / (dose + 1), MOST_WEAR)
