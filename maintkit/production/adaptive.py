@@ -1,0 +1,65 @@
+"""The best policy of all: each next inspection is chosen after the look. The notation is that of stages.py.
+
+Maintenance forgets the state, so the best next inspection after maintenance in period p is the same whatever
+led there. The gap and the decision therefore need no joint search, and K periods take O(K²) vector steps.
+"""
+
+import numpy as np
+
+from maintkit.checks import Array
+from maintkit.markov import cheapest
+from maintkit.production.model import Model, Policy, check_model, check_policy
+from maintkit.production.solution import Solution
+from maintkit.production.stages import Stages
+
+
+def solve(model: Model) -> Solution:
+    """The least cost when the gap, like the decision, may depend on the state and the demand just seen.
+
+    Ties go to the smallest decision, and then to the longest gap.
+    """
+    check_model(model)
+    stages, end = Stages(model), model.periods
+    costs = np.empty((end, *stages.carry_on.shape))
+    gap, decision = np.empty((2, *costs.shape), dtype=np.intp)
+    unseen = np.zeros((end + 1, model.states))  # row n: W from the next period to an inspection in period n
+    renewed = np.empty(end)  # the least cost after maintenance in each period,
+    resumed = np.empty(end, dtype=np.intp)  # and the next inspection that gives it
+    for period in reversed(range(end)):
+        ahead = unseen[period + 1 :] @ stages.step.T
+        plain, from_end = cheapest(ahead[::-1].T)
+        renewed[period], resumed[period] = plain[0], end - from_end[0]
+        left = end - period
+        delayed, delay = cheapest(stages.until[1 : left + 1].T + stages.discount[:left] * renewed[period:])
+        options = [
+            stages.carry_on + plain[:, None],
+            stages.maintain_now + renewed[period],
+            stages.carry_on + delayed[:, None],
+        ]
+        costs[period], choice = cheapest(np.stack(options, axis=-1))
+        decision[period] = np.where(choice == 2, delay[:, None] + 1, choice)
+        after = resumed[period + np.maximum(decision[period] - 1, 0)]
+        gap[period] = np.where(choice == 0, end - from_end[:, None], after) - period
+        unseen[period + 1 :] = stages.run + ahead
+        unseen[period] = costs[period] @ stages.chances
+    return Solution(model=model, policy=Policy(gap=gap, decision=decision), costs=costs)
+
+
+def evaluate(model: Model, policy: Policy) -> Array:
+    """The exact cost of a policy, by the state and the demand of the first period."""
+    check_policy(model, policy)
+    stages, end = Stages(model), model.periods
+    states = np.arange(model.states)[:, None]
+    unseen = np.zeros((end + 1, model.states))
+    renewed = np.zeros((end, end + 1))  # [period of maintenance, next inspection]
+    for period in reversed(range(end)):
+        ahead = unseen[period + 1 :] @ stages.step.T
+        renewed[period, period + 1 :] = ahead[:, 0]
+        gap, decision = policy.gap[period], policy.decision[period]
+        delay = np.maximum(decision - 1, 0)
+        after = stages.discount[delay] * renewed[period + delay, period + gap]
+        rest = np.where(decision == 0, ahead[gap - 1, states], stages.until[decision, states] + after)
+        cost = np.where(decision == 1, stages.maintain_now + after, stages.carry_on + rest)
+        unseen[period + 1 :] = stages.run + ahead
+        unseen[period] = cost @ stages.chances
+    return cost
