@@ -1,6 +1,8 @@
 """What a cell holds: a label, a number or a date, however it was typed."""
 
+import contextlib
 import datetime as dt
+import itertools
 import math
 import re
 import unicodedata
@@ -135,12 +137,14 @@ def numbers(cells: Cells, decimal: str) -> Array:
         return cells / np.timedelta64(1, "h")
     if cells.dtype != object:
         return cells.astype(float)
+    with contextlib.suppress(TypeError, ValueError):  # the quick way, where every cell is a plain number
+        joined = "\n".join(cells.tolist())
+        if decimal == "," and "." not in joined:
+            cells = np.array(joined.replace(",", ".").split("\n"), dtype=object).reshape(cells.shape)
+            decimal = "."
+        if decimal == "." and "_" not in joined:
+            return np.where(cells == "", "nan", cells).astype(float)
     codes, found = distinct(cells)
-    if decimal == "." and all(isinstance(cell, str) and "_" not in cell for cell in found):
-        try:
-            return np.array([cell or "nan" for cell in found], dtype=object).astype(float)[codes]
-        except ValueError:
-            pass
     return np.array([_number(cell, decimal) for cell in found], dtype=float)[codes]
 
 
@@ -149,7 +153,8 @@ def _marks(cells: Cells) -> tuple[str | None, str]:
     votes = {".": 0, ",": 0}
     either: list[str] = []
     bare: list[int] = []
-    for cell in pd.unique(cells) if cells.dtype == object else ():
+    chunks = (cells[at : at + 50_000] for at in range(0, len(cells) if cells.dtype == object else 0, 50_000))
+    for cell in itertools.chain.from_iterable(map(pd.unique, chunks)):
         if not isinstance(cell, str):
             continue
         cell = text(cell)

@@ -135,6 +135,8 @@ def _suits(role: str, column: Cells) -> bool:
     some = cells.sample(column, 30)
     if role in ("time", "entry", "count", "start"):
         return 2 * sum(cells.is_number(cell) or cells.is_date(cell) for cell in some) > len(some)
+    if role == "unit":  # and not the unit of time
+        return any(cells.text(cell).casefold() not in TIME_UNITS for cell in some)
     return events.recognisable(column) if role == "event" else bool(some)
 
 
@@ -161,7 +163,10 @@ def assign(table: Mapping[str, Cells], given: Mapping[str, Any]) -> dict[str, st
             suitable = {name: 0 for name in free() if events.in_words(table[name])}
         if role == "event":  # with unknown codes or none, it must be reported: all rows would be failures
             suitable = suitable or ranks
-        elif role != "start":  # a column of the right name with the wrong cells is reported, not passed over
+        elif role not in (
+            "start",
+            "unit",
+        ):  # a column of the right name with the wrong cells is reported, not passed over
             suitable = suitable or {n: r for n, r in ranks.items() if r == 0 and cells.sample(table[n])}
         best = [name for name, rank in suitable.items() if rank == min(suitable.values())]
         if role == "unit" and len(best) > 1:  # a row number beside the unit's name

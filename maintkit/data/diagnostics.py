@@ -80,8 +80,7 @@ def _probability_plot(fit: "Fit", ax: "Axes") -> None:
 def _expected_failures(model: "FittedModel", records: Records, ages: Array) -> Array:
     """The mean cumulative failures that `model` expects of these very histories, at each of rising `ages`."""
     spells, life = records._spells, model.lifetime
-    theta = {"minimal": 1.0, "renewal": 0.0}.get(model.name, model.theta or 0.0)
-    virtual, length = virtual_ages(model.name, spells, theta), spells.stop - spells.start
+    virtual, length = virtual_ages(model.name, spells, model._degree), spells.stop - spells.start
     totals = [life.cumulative_hazard(virtual + np.clip(age - spells.start, 0, length)).sum() for age in ages]
     # Between two ages, the mean number at risk is the time on watch over the time that passed.
     watched = np.diff([np.clip(age - spells.start, 0, length).sum() for age in ages]) / np.diff(ages)

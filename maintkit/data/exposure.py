@@ -32,7 +32,9 @@ def _root(falling: Callable[[float], tuple[float, float]], x: float, low: float,
             break
         left, right = (x, right) if value > 0 else (left, x)
         step = max(-2.0, min(2.0, -value / slope)) if slope < 0 else math.copysign(1.0, value)
-        if abs(step) < 1e-9 or right - left < 1e-9:
+        if abs(step) < 1e-5:  # Newton's next step would be of the order of this one squared
+            return min(max(x + step, low), high)
+        if right - left < 1e-9:
             break
         x = x + step if left < x + step < right else (left + right) / 2
     return x
@@ -66,13 +68,15 @@ class Exposure:
         self._constant += 0.0 if tilt is None else float(weights @ tilt)
 
         def score(log_shape: float) -> tuple[float, float]:
-            self._peak = self._expansion(log_shape)
-            return self._peak[1], self._peak[2]
+            self._last = log_shape, *self._expansion(log_shape)
+            return self._last[2], self._last[3]
 
         self.log_shape = _root(score, guess, LOWEST, HIGHEST)
-        self.log_likelihood, _, curvature, self._log_s, self._mean = self._peak
+        near, value, slope, curvature, log_s, self._mean = self._last
+        rest = math.exp(self.log_shape) - math.exp(near)
+        self.log_likelihood = value + slope * rest / 2
         self.spread = 1 / math.sqrt(max(-curvature * math.exp(self.log_shape), 1e-6))  # of log β
-        self.log_scale = float(self._log_scale(self.log_shape, self._log_s, self.failures))
+        self.log_scale = float(self._log_scale(self.log_shape, log_s + self._mean * rest, self.failures))
 
     def _terms(self, shape: float) -> tuple[Array, Array, float]:
         """ψ (v + u)^β and ψ [(v + u)^β - v^β] for each spell, and the log of the factor left out of both."""
@@ -130,9 +134,7 @@ class Exposure:
 
     def shape_range(self, floor: float) -> tuple[float, float]:
         """The least and greatest log β at which l reaches `floor`."""
-        reach = self.spread * math.sqrt(2 * max(self.log_likelihood - floor, 0.0))
-        if reach < 1e-4:
-            return self.log_shape - reach, self.log_shape + reach
+        reach = self.spread * math.sqrt(2 * (self.log_likelihood - floor))
 
         def end(side: int, low: float, high: float) -> float:
             def excess(log_shape: float) -> tuple[float, float]:
@@ -145,13 +147,15 @@ class Exposure:
 
     def extent(self, floor: float) -> Array:
         """The ends of log shape, then of log scale, over the region where the likelihood reaches `floor`."""
+        if self.log_likelihood - floor < 1e-3:  # the region's very tip
+            return np.repeat([self.log_shape, self.log_scale], 2)
         low, high = self.shape_range(floor)
-        log_shapes = around(low, high, 9 if high - low < 0.5 else 33)
+        log_shapes = around(low, high, 7 if high - low < 0.25 else 9 if high - low < 0.5 else 33)
         log_s = self._log_totals(log_shapes)
         # Expecting d exp(y) failures instead of d costs d (exp(y) - 1 - y): find the y on either side.
         slack = np.maximum(self._value(log_shapes, log_s) - floor, 0.0) / self.failures + 1e-20
         y = np.array([[1.0], [-1.0]]) * np.sqrt(2 * slack)
-        for _ in range(6):
+        for _ in range(6 if slack.max() > 0.02 else 2):
             y -= (np.expm1(y) - y - slack) / np.expm1(y)
         least, most = self._log_scale(log_shapes, log_s, self.failures * np.exp(y))
         return np.array([low, high, -summit(-least), summit(most)])

@@ -88,6 +88,10 @@ class Fields:
     def __contains__(self, role: str) -> bool:
         return role in self.roles
 
+    def spare(self) -> list[tuple[str, Cells]]:
+        """The columns that have no role, with their names."""
+        return [item for item in self.table.columns.items() if item[0] not in self.roles.values()]
+
     def refuse(self, role: str, bad: Mask, fault: str) -> None:
         """Mark the `bad` rows, quoting their cell of this role."""
         name, column = self.roles[role], self[role]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from maintkit import checks
+from maintkit import checks, phm, repairable
 from maintkit.checks import Array
 from maintkit.data import diagnostics, history_models, lifetime_models, transitions
 from maintkit.data.reader import read
@@ -66,22 +66,23 @@ class FittedModel(Summary):
 
         return (stats.gamma if self.name == "gamma" else stats.lognorm)(self.shape, scale=self.scale)
 
+    @property
+    def _degree(self) -> float:
+        """θ, also where the model fixes it."""
+        return 1.0 if self.name == "minimal" else self.theta or 0.0
+
     def to_model(self, **arguments: Any) -> Any:
         """A `phm.Model` for "phm" and otherwise a `repairable.Model`; `arguments` give its costs."""
         fitted = {"lifetime": self.lifetime}
         if self.transition is not None and self.gamma is not None:
-            from maintkit import phm
-
             fitted["hazard_ratios"] = np.exp(self.gamma * np.arange(len(self.transition)))
             fitted |= {name: getattr(self, name) for name in ("transition", "step", "start_distribution")}
             return phm.Model(**fitted | arguments)
-        from maintkit import repairable
-
         if self.name == "minimal":
             fitted["repair"] = repairable.Minimal()
         elif self.name in MODELS["repairs"]:
             rule = repairable.KijimaI if self.name == "kijima1" else repairable.KijimaII
-            fitted["repair"] = rule(self.theta or 0.0)
+            fitted["repair"] = rule(self._degree)
         return repairable.Model(**fitted | arguments)
 
     def draws(self, size: int, *, seed: int | None = 0) -> "list[FittedModel]":

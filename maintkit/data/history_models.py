@@ -1,6 +1,7 @@
 """Models for histories: imperfect repair (Kijima), and proportional hazards on the state last seen."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -54,7 +55,7 @@ def _search(
         part = spells[np.cumsum(np.diff(spells.unit, prepend=spells.unit[0]) != 0) % stride == 0]
         part = part[: 2 * len(spells) // stride]
         rough = partial(slice_of, part) if part.failed.sum() >= 100 else None
-    surface = Surface(partial(slice_of, spells), grid, rough)
+    surface = Surface(partial(slice_of, spells), grid, rough, concave=grid is GAMMAS)
     surface.require_maximum()
     return surface.quadratic() if large else surface
 
@@ -98,7 +99,7 @@ def proportional_hazards(spells: Spells) -> Region:
     # Spells that follow each other in one state are as good as one.
     first = (np.diff(spells.unit, prepend=-1) != 0) | (np.diff(spells.state, prepend=-1) != 0)
     last = np.roll(first, -1)
-    merged = Spells(**vars(spells[last]) | {"start": spells.start[first]})
+    merged = replace(spells[last], start=spells.start[first])
     region = _search(_state_slice, merged, GAMMAS)
     if abs(region.best[2]) >= GAMMAS[-1]:
         raise NoFit("state and age together pick out the failures exactly, so gamma diverges" + remedy)

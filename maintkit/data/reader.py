@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from maintkit import checks
+from maintkit.checks import Array
 from maintkit.data import cells, columns, events, rows, tables, times
 from maintkit.data.cells import Cells, Indices
 from maintkit.data.fields import Fields
@@ -106,7 +107,7 @@ def read(
         source=table.source,
         layout=table.layout,
         columns=fields.roles,
-        unused=tuple(column for column in table.columns if column not in fields.roles.values()),
+        unused=tuple(column for column, _ in fields.spare()),
         codes=codes,
         counts={what: int(number) for what, number in counts.items()},
         notes=tuple(fields.notes),
@@ -115,6 +116,7 @@ def read(
         step=step,
         _spells=spells,
         _names=fields.names,
+        _row_word=table.row_word,
     )
 
 
@@ -132,7 +134,7 @@ def _events(fields: Fields, clock: times.Times, failed: Any, replaced: Any) -> t
         )
     if failed is not None or replaced is not None:
         raise ValueError("--failed and --replaced need an event column; name it with --event")
-    spare = (column for name, column in fields.table.columns.items() if name not in fields.roles.values())
+    spare = (column for _, column in fields.spare())
     doubtful = "event" not in fields.given and not clock.undated.any() and any(map(_coded, spare))
     if doubtful or "state" in fields or "reading" in fields:
         raise ValueError(
@@ -145,10 +147,28 @@ def _events(fields: Fields, clock: times.Times, failed: Any, replaced: Any) -> t
     return np.where(clock.undated, events.RUNNING, events.FAILURE), {}
 
 
+def _groups_histories(column: Cells, time: Array, event: Indices) -> bool:
+    """Whether a column sorts the rows into runs of failures, of which several close with one other row."""
+    groups, closing = cells.distinct(column)[0], event >= events.RETIREMENT
+    latest = np.full(groups.max() + 1, np.nan)
+    np.fmax.at(latest, groups, time)
+    followed = time < latest[groups]
+    if closing.sum() < 2 or followed.sum() < max(3, len(time) / 10) or (closing & followed).any():
+        return False
+    return bool(np.bincount(groups[closing]).max() == 1)
+
+
 def _evident_kind(fields: Fields, clock: times.Times, event: Indices) -> str:
     if "state" in fields or "reading" in fields or (event == events.INSPECTION).any():
         return "inspections"
-    if not fields.histories:
+    # Rows that only repeat each other are separate units, even under one name.
+    if not (fields.histories and any((x > fields.earliest(x)).any() for x in (clock.time, event * 1.0))):
+        for name, column in fields.spare() if "unit" not in fields and "unit" not in fields.given else ():
+            if _groups_histories(column, clock.time, event):
+                raise ValueError(
+                    f"the rows of each {name!r} look like one unit's repair history. If they are, use "
+                    f"--unit {name!r}; if each row is a life of its own, use --kind lifetimes"
+                )
         if "unit" not in fields and (event[:-1] == events.FAILURE).all() and (np.diff(clock.time) > 0).all():
             fields.notes.append("The times only rise. If they are one unit's history, use --kind repairs.")
         return "lifetimes"

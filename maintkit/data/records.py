@@ -66,6 +66,7 @@ class Records(Summary):
     step: float | None
     _spells: Spells
     _names: Any  # each unit's name, or the number of its line where units have no names
+    _row_word: str
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each spell of service, from age `start` to age `stop`."""

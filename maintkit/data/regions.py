@@ -67,7 +67,7 @@ class Surface:
 
     `slice_at(extra, guess)` builds that exposure. The extra parameter can have several maxima, so all of
     `grid` is tried and each peak on it is climbed. `rough` is a cheaper `slice_at`, on part of large records,
-    that shows where the peaks are.
+    that shows where the peaks are. A `concave` likelihood has one peak, and needs no search for others.
     """
 
     method = "likelihood ratio"
@@ -77,19 +77,22 @@ class Surface:
         slice_at: Callable[[float, float], Exposure],
         grid: tuple[float, ...] = (0.0,),
         rough: Callable[[float, float], Exposure] | None = None,
+        concave: bool = False,
     ) -> None:
-        self._slice_at, self._grid = slice_at, grid
+        self._slice_at, self._grid, self._concave = slice_at, grid, concave
         self._seen: dict[float, tuple[float, float]] = {}  # extra -> log-likelihood, log shape
         self._guess = 0.0
         if len(grid) == 1:
             self.peaks = [grid[0]]
         else:
-            if rough is None:
+            if rough is None and concave:
+                starts = [len(grid) // 2]
+            elif rough is None:
                 heights = np.array([-math.inf, *map(self.height, grid), -math.inf])
                 tops = np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:]))
                 starts = sorted(tops.tolist(), key=lambda top: -heights[top + 1])[:5]
             else:
-                sketch = Surface(rough, grid)
+                sketch = Surface(rough, grid, concave=concave)
                 near = [peak for peak in sketch.peaks if sketch.height(peak) > sketch.log_likelihood - 6]
                 starts = [int(np.abs(np.array(grid) - peak).argmin()) for peak in near]
                 self._guess = float(sketch.best[0])
@@ -124,7 +127,7 @@ class Surface:
         # The shift makes the relative tolerance an absolute one, of about a millionth of the bracket.
         shift = 10 * (bracket[2] - bracket[0]) - bracket[1]
         known = {x + shift: x for x in bracket}
-        found = minimize_scalar(lambda x: -self.height(known.get(x, x - shift)), tuple(known), tol=3e-8)
+        found = minimize_scalar(lambda x: -self.height(known.get(x, x - shift)), tuple(known), tol=1e-7)
         return float(known.get(found.x, found.x - shift))
 
     def require_maximum(self) -> None:
@@ -144,10 +147,15 @@ class Surface:
             )
 
         points = sorted({*self._grid, *self.peaks})
+        if self._concave:  # nothing lies beyond the first point below the floor, on either side
+            top = points.index(self.peaks[0])
+            first = next((k for k in reversed(range(top)) if excess(points[k]) < 0), 0)
+            last = next((k for k in range(top, len(points)) if excess(points[k]) < 0), len(points))
+            points = points[first : last + 1]
         inside = [excess(point) >= 0 for point in points]
         ends = [points[0]] * inside[0]
         for k in np.flatnonzero(np.diff(inside)):
-            ends.append(brentq(excess, points[k], points[k + 1], xtol=1e-5 * (points[k + 1] - points[k])))
+            ends.append(brentq(excess, points[k], points[k + 1], xtol=1e-4 * (points[k + 1] - points[k])))
         ends += [points[-1]] * inside[-1]
         return list(zip(ends[::2], ends[1::2], strict=True))
 
@@ -155,14 +163,16 @@ class Surface:
         """Each parameter's range over the region that a likelihood-ratio test does not reject."""
         floor = self.log_likelihood - normal_quantile(confidence) ** 2 / 2
         outwards = np.array([-1, 1, -1, 1])
-        reach, pieces = [outwards * self._top.extent(floor)], self._pieces(floor)
+        pieces = self._pieces(floor)
+        reach = [outwards * self._top.extent(floor)] if len(self._grid) == 1 else []
 
         def extent(extra: float) -> Array:
             return outwards * self.slice(extra).extent(floor)
 
+        size = 11 if self._top.failures < 200 else 7  # many failures make the region all but an ellipse
         for low, high in pieces if len(self._grid) > 1 else ():
             reach.append(
-                np.array([summit(side) for side in np.array([*map(extent, around(low, high, 11))]).T])
+                np.array([summit(side) for side in np.array([*map(extent, around(low, high, size))]).T])
             )
             if low == self._grid[0] or high == self._grid[-1]:  # near its ends, θ acts on a finer scale
                 reach += [extent(extra) for extra in self._grid if low < extra < high]

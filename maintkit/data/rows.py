@@ -1,6 +1,7 @@
 """Rows of events, checked and turned into spells of service: one function for each kind of record."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,14 @@ class Rows:
     entry: Array
     count: Array
     state: Indices
+
+    @cached_property
+    def order(self) -> Indices:
+        """All rows by unit, time and event."""
+        unit, time, event = (np.diff(key) for key in (self.fields.unit, self.time, self.event))
+        if ((unit > 0) | (unit == 0) & ((time > 0) | (time == 0) & (event >= 0))).all():
+            return np.arange(len(self.time))
+        return np.lexsort((self.event, self.time, self.fields.unit))
 
 
 def lifetimes(rows: Rows) -> Spells:
@@ -44,10 +53,9 @@ def lifetimes(rows: Rows) -> Spells:
 
 def _in_order(rows: Rows) -> tuple[Indices, Mask]:
     """The good rows by unit, time and event, and which of them is the first of its unit."""
-    good = np.flatnonzero(~rows.fields.faults.bad)
-    if not len(good):
+    order = rows.order[~rows.fields.faults.bad[rows.order]]
+    if not len(order):
         rows.fields.faults.settle()
-    order = good[np.lexsort((rows.event[good], rows.time[good], rows.fields.unit[good]))]
     return order, np.diff(rows.fields.unit[order], prepend=-1) != 0
 
 

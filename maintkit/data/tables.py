@@ -159,7 +159,9 @@ def _from_text(text: str, encoding: str, name: str, wanted: Collection[str]) -> 
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").replace("\0", "").rstrip("\x1a")
     if not text.strip():
         raise ValueError(f"{name} is empty")
-    if re.search("[\x01-\x08]", text[:2000]) or re.match(r"\s*(%PDF|<[?!a-z]|\{|\[\s*\{)", text):
+    if re.search("[\x01-\x08]", text[:2000]) or re.match(
+        r"\s*(%PDF|<(\?xml|!doc|html|table)|\[?\s*\{)", text, re.I
+    ):
         raise ValueError(f"{name} is not a table in CSV, TSV or Excel (.xlsx) form; save it as one of those")
     head = text[:2_000_000].split("\n", _HEAD)[:_HEAD]
     trials: list[tuple[tuple[int, bool, bool], str, int | None, int]] = []

@@ -48,6 +48,15 @@ def _settle_start(fields: Fields, dated: set[str], calendar: bool) -> None:
 
 def read(fields: Fields, *, start_date: Any, until: Any, order: str | None, decimal: str | None) -> Times:
     roles, name = fields.roles, fields.roles["time"]
+    hint = columns.suggested_role(roles.get("entry", ""))
+    if (
+        hint
+        and hint[0] == "start"
+        and "start" not in fields
+        and not start_date
+        and _holds_dates(fields, "entry")
+    ):
+        roles["start"] = roles.pop("entry")  # --entry named the date of installation
     dated = {role for role in ("time", "entry", "start") if role in fields and _holds_dates(fields, role)}
     calendar = "time" in dated or columns.names_a_date(name) or start_date is not None
     _settle_start(fields, dated, calendar)
@@ -68,7 +77,7 @@ def read(fields: Fields, *, start_date: Any, until: Any, order: str | None, deci
 
     def values(role: str) -> Array:
         found = cells.days(fields[role], order) if role in dated else fields.numbers(role)
-        return np.where(np.isfinite(found), found, np.nan)
+        return np.where(np.abs(found) < 1e100, found + 0.0, np.nan)  # adding 0 turns -0 into 0
 
     time = values("time")
     undated = fields.empty("time", time) & calendar

@@ -1,0 +1,135 @@
+"""A policy in plain words."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from maintkit.data.policies import Outcome
+from maintkit.data.records import Records, rounded
+
+NEGLIGIBLE = 1e-3  # a saving below this share is not worth a policy
+
+
+def age(value: float, records: Records) -> str:
+    return f"{rounded(value)} {records.time_unit}".strip()
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:z.1f}%"
+
+
+def chance(share: float, draws: int) -> str:
+    """No run of draws shows that a chance is 0 or 1."""
+    least = max(0.01, 3 / draws)
+    if min(share, 1 - share) < least:
+        return f"under {100 * least:.2g}%" if share < 0.5 else f"over {100 - 100 * least:.3g}%"
+    return f"{100 * share:.0f}%"
+
+
+def _at_failure(solution: Any, records: Records) -> str:
+    limit = solution.failure_age_limit()
+    if math.isinf(limit):
+        return "Repair a unit that fails."
+    if limit < 1e-3 * solution.model.lifetime.scale:
+        return "Replace a unit that fails: at this price a repair does not pay."
+    return (
+        f"Repair a unit that fails before a virtual age of {age(limit, records)}, and replace it after that."
+    )
+
+
+def _repairable(found: Outcome, records: Records, acts: bool) -> list[str]:
+    model, limit = found.solution.model, found.figures["age_limit"]
+    if not acts:
+        words = ["Run each unit to failure: preventive replacement does not pay."]
+        if limit < 100 * model.lifetime.mean():
+            words[0] += f" The best age would be {age(limit, records)}, but it saves under {NEGLIGIBLE:.1%}."
+    elif math.isinf(limit):
+        words = ["Run a new unit to its first failure. A repaired one may be replaced early: see the units."]
+    elif model.repair is None:
+        words = [f"Replace each unit at age {age(limit, records)}, or when it fails if that comes first."]
+    else:
+        words = [f"Replace a working unit when its virtual age reaches {age(limit, records)}."]
+    if model.repair is not None:
+        theta, rule = model.repair.theta, type(model.repair).__name__
+        undone = "the age gained since the repair before" if rule == "KijimaI" else "it"
+        effect = "leaves it as it was" if theta == 1 else f"takes off {1 - theta:.0%} of {undone}"
+        words.append(_at_failure(found.solution, records))
+        words.append(f"Virtual age grows as a unit runs, and a repair {effect}.")
+        if rule == "KijimaI" and 0 < theta < 1:
+            words[-1] += " The limits are for a unit's first run, and shift after a repair."
+    if acts and math.isfinite(model.horizon):
+        words.append(
+            f"This holds with all {age(model.horizon, records)} to go; limits shift as the end nears."
+        )
+    return words
+
+
+def _inspections(found: Outcome, records: Records) -> list[str]:
+    policy, model = found.solution.policy, found.solution.model
+    starts = np.flatnonzero(model.start_distribution)
+    named = [name if name[0].isdigit() and " " not in name else repr(name) for name in records.states]
+    words = []
+    for inspect, until in dict.fromkeys((policy.inspect[0, z], policy.until[0, z]) for z in starts):
+        same = [named[z] for z in starts if (policy.inspect[0, z], policy.until[0, z]) == (inspect, until)]
+        unit = (
+            "a new unit" if len(same) == len(starts) else f"a unit that starts in state {' or '.join(same)}"
+        )
+        if math.isinf(until):
+            words.append(f"Run {unit} to failure.")
+        elif inspect:
+            words.append(f"Inspect {unit} first at age {age(until, records)}.")
+        else:
+            words.append(f"Replace {unit} at age {age(until, records)}, without inspecting it.")
+    if not policy.inspect[0, starts].any():
+        return [*words, "At this price, inspections do not pay."]
+    oldest = records._spells.stop.max()
+    for state in np.unique(records._spells.state).tolist():
+        limit = found.figures[f"age_limit_{state}"]
+        rows = policy.inspect[:, state] & (policy.ages < min(limit, oldest))
+        gaps = (policy.until[:, state] - policy.ages)[rows]
+        parts = []
+        if len(gaps):
+            low, high = rounded(gaps.min()), rounded(gaps.max())
+            wait = (
+                age(gaps[0], records) if low == high else f"{low} to {age(gaps.max(), records)}, by its age"
+            )
+            parts.append(f"inspect it again after {wait}")
+        if limit == 0:
+            parts = ["replace it at once"]
+        elif math.isfinite(limit):
+            parts.append(f"replacement falls due from age {age(limit, records)}")
+        words.append(f"If a unit is seen in state {named[state]}: {'; '.join(parts) or 'run it to failure'}.")
+    return words
+
+
+def inspection_rules(solution: Any, records: Records) -> pd.DataFrame:
+    """The action after a look, by state, at each age from which it changes, as far as the records reach."""
+    policy = solution.policy
+
+    def action(row: int, state: int) -> str:
+        until, now = policy.until[row, state], policy.ages[row]
+        if policy.inspect[row, state]:
+            return f"inspect after {rounded(until - now, 6)}"
+        if math.isinf(until):
+            return "run to failure"
+        return "replace now" if until <= now else f"replace at age {rounded(until)}"
+
+    ages = policy.ages[policy.ages <= records._spells.stop.max()]
+    table = pd.DataFrame(
+        {
+            f"state {name}": [action(row, z) for row in range(len(ages))]
+            for z, name in enumerate(records.states)
+        },
+        index=pd.Index(ages, name="from_age"),
+    )
+    return table[(table != table.shift()).any(axis=1)]
+
+
+def policy(found: Outcome, records: Records, acts: bool) -> tuple[str, ...]:
+    if records.kind != "inspections":
+        return tuple(_repairable(found, records, acts))
+    if acts:
+        return tuple(_inspections(found, records))
+    return ("Run each unit to failure: neither inspecting nor replacing a working unit pays.",)
