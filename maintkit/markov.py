@@ -107,7 +107,7 @@ class LongRun:
 
 def evaluate(process: Process, policy: Any) -> Array:
     """The gain of `policy` (an action for each state), from each starting state."""
-    return _gain_and_bias(process, _checked_policy("policy", process, policy))[0]
+    return _gain_and_bias(process, _moves(process), _checked_policy("policy", process, policy))[0]
 
 
 def policy_iteration(process: Process, *, start: Any = None, tolerance: float = 1e-6) -> LongRun:
@@ -121,19 +121,20 @@ def policy_iteration(process: Process, *, start: Any = None, tolerance: float = 
     allowed = np.isfinite(reward)
     policy = (reward / duration).argmax(axis=0) if start is None else _checked_policy("start", process, start)
     states = np.arange(len(policy))
-    # Leaving out the chance of staying keeps a rare move from being lost in 1 - P[i, i].
-    moves = process.transition.copy()
-    moves[:, states, states] = 0
-    leaving = moves.sum(axis=2)
+    moves = _moves(process)
+    leaving = moves @ np.ones(len(states))
 
-    def drift(values: Array) -> tuple[Array, Array]:
+    def drift(values: Array) -> Array:
         """The mean change in `values` over a step, and the size of the terms behind it."""
-        return moves @ values - leaving * values, moves @ np.abs(values) + leaving * np.abs(values)
+        here = np.tile(values, len(reward)) * leaving
+        return np.array([moves @ values - here, moves @ np.abs(values) + np.abs(here)]).reshape(
+            2, *reward.shape
+        )
 
     seen: set[bytes] = set()
     while True:
         seen.add(policy.tobytes())
-        gain, bias = _gain_and_bias(process, policy)
+        gain, bias = _gain_and_bias(process, moves, policy)
         eligible, improved = allowed, policy
         if np.ptp(gain) > 0:  # first make for the best closed class, and only then look at the bias
             rise, size = drift(gain)
@@ -219,55 +220,69 @@ def _improve(policy: Indices, score: Array, noise: Array) -> Indices:
     return np.where((score - noise)[best, states] > (score + noise)[policy, states], best, policy)
 
 
-def _closed_classes(matrix: Array) -> list[Indices]:
+def _moves(process: Process) -> Any:
+    """The chances of changing state, as a sparse matrix with a row for each action and state.
+
+    Leaving out the chance of staying keeps a rare move from being lost in 1 - P[i, i].
+    """
     from scipy.sparse import csr_array
+
+    actions, size = process.reward.shape
+    possible = process.transition != 0
+    possible[:, np.arange(size), np.arange(size)] = False
+    places = np.flatnonzero(possible)
+    starts = np.searchsorted(places, size * np.arange(actions * size + 1))
+    parts = process.transition.take(places), (places % size).astype(np.int32), starts.astype(np.int32)
+    return csr_array(parts, shape=(actions * size, size))
+
+
+def _gain_and_bias(process: Process, moves: Any, policy: Indices) -> tuple[Array, Array]:
+    """The bias is 0 at the first state of each closed class, whose unknown is that class's gain instead."""
     from scipy.sparse.csgraph import connected_components
 
-    size = len(matrix)
-    rows, columns = np.divmod(np.flatnonzero(matrix != 0).astype(np.int32), size)
-    starts = np.searchsorted(rows, np.arange(size + 1)).astype(np.int32)
-    graph = csr_array((np.ones(len(rows)), columns, starts), shape=matrix.shape)
-    count, labels = connected_components(graph, connection="strong")
-    closed = np.ones(count, dtype=bool)
-    closed[labels[rows[labels[rows] != labels[columns]]]] = False
-    return [np.flatnonzero(labels == label) for label in np.flatnonzero(closed)]
-
-
-def _gain_and_bias(process: Process, policy: Indices) -> tuple[Array, Array]:
-    """The bias is 0 at the first state of each closed class."""
     states = np.arange(len(policy))
     reward, duration = process.reward[policy, states], process.duration[policy, states]
-    flow = -process.transition[policy, states]  # becomes I - P
-    flow[states, states] = 0
-    flow[states, states] = -flow.sum(axis=1)
-    gain, bias = np.zeros((2, len(states)))
-    transient = np.ones(len(states), dtype=bool)
-    classes = _closed_classes(flow)
-    for members in classes:
-        system = flow[members][:, members]
-        system[:, 0] = duration[members]
-        bias[members] = _solve(system, reward[members])
-        gain[members], bias[members[0]] = bias[members[0]], 0
-        transient[members] = False
+    moves = moves[policy * len(states) + states]
+    rows, columns = np.repeat(states, np.diff(moves.indptr)), moves.indices
+    labels = connected_components(moves, connection="strong")[1]
+    transient = np.isin(labels, labels[rows[labels[rows] != labels[columns]]], kind="table")
+    first = np.unique(labels, return_index=True)[1][labels]
+    unknown = transient | (first != states)  # the states whose bias is to be found
+
+    # One block for each closed class and one for the transient states, so that none spoils another's digits.
+    inside = unknown[columns] & (transient[rows] == transient[columns])
+    solve = _factorise(
+        np.concatenate([-moves.data[inside], (moves @ np.ones(len(states)))[unknown], duration[~transient]]),
+        np.concatenate([rows[inside], states[unknown], states[~transient]]),
+        np.concatenate([columns[inside], states[unknown], first[~transient]]),
+        len(states),
+    )
+    found = solve(reward * ~transient)
+    gain, bias = found[first], found * unknown
     if transient.any():
-        inner, outer = flow[transient][:, transient], flow[transient][:, ~transient]
-        gains = gain[~transient]
-        if np.ptp(gains) == 0:
-            gain[transient] = gains[0]
-        else:
-            gain[transient] = _solve(inner, -outer @ gains).clip(gains.min(), gains.max())
-        bias[transient] = _solve(inner, (reward - gain * duration)[transient] - outer @ bias[~transient])
-    return gain, bias
-
-
-def _solve(system: Array, right: Array) -> Array:
-    try:
-        solution: Any = np.linalg.solve(system, right)
-    except np.linalg.LinAlgError:
-        solution = np.full(len(right), np.nan)
-    if not np.isfinite(solution).all():
+        least, most = gain[~transient].min(), gain[~transient].max()
+        gain[transient] = least if least == most else solve(moves @ gain)[transient].clip(least, most)
+        bias[transient] = solve(reward - gain * duration + moves @ bias)[transient]
+    if not np.isfinite(gain + bias).all():
         raise RuntimeError(
             "some states are left so rarely that the gain cannot be found in floating point: "
             "set negligible transition probabilities to 0"
         )
-    return solution
+    return gain, bias
+
+
+def _factorise(values: Array, rows: Indices, columns: Indices, size: int) -> Callable[[Array], Array]:
+    """A solver for the square matrix with these entries. If it is singular, the answers are not finite."""
+    from scipy.linalg.lapack import dgetrf, dgetrs
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
+
+    if size > 150 and len(values) < size**2 / 20:
+        try:
+            return splu(csc_array((values, (rows, columns)), shape=(size, size)), panel_size=1, relax=1).solve
+        except RuntimeError:
+            return lambda right: right * np.nan
+    matrix = np.zeros((size, size), order="F")
+    matrix[rows, columns] = values
+    factors, pivots, _ = dgetrf(matrix, overwrite_a=True)
+    return lambda right: dgetrs(factors, pivots, right)[0]

@@ -66,6 +66,13 @@ def test_a_slowly_mixing_chain_matches_its_linear_programme(drift):
     assert result.error < 1e-9
 
 
+def test_a_large_sparse_chain_has_a_gain_for_each_closed_class():
+    walk = 0.5 * np.eye(201, k=-1) + 0.5 * np.eye(201, k=1)  # the gambler's ruin
+    walk[[0, -1]] = np.eye(201)[[0, -1]]
+    process = markov.Process(transition=[walk], reward=[np.eye(201)[-1]])
+    assert markov.policy_iteration(process).gain == pytest.approx(np.linspace(0, 1, 201))
+
+
 def test_a_periodic_chain_is_solved_by_both_methods():
     process = markov.Process(transition=[np.roll(np.eye(3), 1, axis=1)], reward=[[1, 2, 6]])
     assert markov.policy_iteration(process).gain == pytest.approx(3)
@@ -102,11 +109,12 @@ def test_a_move_too_rare_for_one_minus_p_still_counts():
     assert markov.policy_iteration(process).gain.tolist() == [1, 1]
 
 
-def test_a_gain_hidden_by_rounding_is_never_passed_off_as_exact():
-    # The walk drifts away from its only exit, which it takes about once in 1e38 steps.
-    walk = 0.9 * np.eye(40, k=-1) + 0.1 * np.eye(40, k=1)
-    walk[0, 0], walk[-1] = 0.9, np.eye(40)[-1]
-    process = markov.Process(transition=[walk], reward=[np.linspace(1, 0, 40)])
+@pytest.mark.parametrize("size", [40, 200])
+def test_a_gain_hidden_by_rounding_is_never_passed_off_as_exact(size):
+    # The walk drifts away from its only exit, which it takes about once in 9 ** size steps.
+    walk = 0.9 * np.eye(size, k=-1) + 0.1 * np.eye(size, k=1)
+    walk[0, 0], walk[-1] = 0.9, np.eye(size)[-1]
+    process = markov.Process(transition=[walk], reward=[np.linspace(1, 0, size)])
     with pytest.raises((RuntimeWarning, RuntimeError), match="so rarely"):
         markov.policy_iteration(process)
 
