@@ -67,16 +67,17 @@ class Model:
             ageing_factor=checks.number("ageing_factor", self.ageing_factor, minimum=1),
             max_age=math.inf if endless else checks.integer("max_age", self.max_age),
         )
-        for name, shape in (
-            ("maintenance_cost", (states, states)),
-            ("maintenance_risk", (states, states)),
-            ("replacement_cost", (states,)),
-        ):
-            value, infinite = getattr(self, name), name != "maintenance_risk"
+        tables: dict[str, dict[str, Any]] = {
+            "maintenance_cost": {"shape": (states, states), "infinite": True, "minimum": -math.inf},
+            "maintenance_risk": {"shape": (None, states)},
+            "replacement_cost": {"shape": (states,), "infinite": True},
+        }
+        for name, limits in tables.items():
+            value = getattr(self, name)
             if np.isscalar(value):
-                checks.store(self, **{name: checks.number(name, value, infinite=infinite)})
+                checks.store(self, **{name: checks.number(name, value, infinite="infinite" in limits)})
             elif not (callable(value) and name == "maintenance_cost"):
-                checks.store(self, **{name: checks.array(name, value, shape=shape, infinite=infinite)})
+                checks.store(self, **{name: checks.array(name, value, **limits)})
         if self.replacement_costs()[-1] == math.inf:
             raise ValueError(
                 "replacement_cost must be finite in the failed state, where nothing else can be done"
@@ -111,7 +112,7 @@ class Model:
         if callable(cost):
             cost = [[cost(i, k) if offered[i, k] else 0 for k in range(states)] for i in range(states)]
             cost = checks.array("maintenance_cost", cost, shape=(states, states), infinite=True)
-        return np.where(offered, cost, np.inf)
+        return checks.array("maintenance_cost", np.where(offered, cost, np.inf), infinite=True)
 
     def replacement_costs(self) -> Array:
         """The cost of replacement in each state, with the failure loss in the last."""
@@ -122,8 +123,9 @@ class Model:
     def outcomes(self) -> Array:
         """The chance [target, state reached] of each result of maintenance."""
         states, risk = self.states, self.maintenance_risk
-        if np.ndim(risk):
-            return checks.transition_matrix("maintenance_risk", risk, states)
+        if np.ndim(risk):  # nothing is aimed at the last two states, so their rows may be left out
+            rows = np.vstack([risk, np.eye(states)[max(len(risk), states - 2) :]])
+            return checks.transition_matrix("maintenance_risk", rows, states)
         if risk == 0:
             return np.eye(states)
         log_terms = np.array([n * math.log(risk) - math.lgamma(n + 1) for n in range(states)])

@@ -13,14 +13,14 @@ if TYPE_CHECKING:
 
 
 def action_map(policy: Policy, ax: "Axes | None") -> "Axes":
-    """The action by age and state, up to a little past the last age at which it changes."""
+    """The action by age and state. The view ends a little past the last age at which it changes."""
     from matplotlib import colormaps
     from matplotlib.colors import to_rgba
     from matplotlib.patches import Patch
 
     ax = display.axes(ax, (7.0, 3.6))
     changes = np.flatnonzero(np.diff(policy.actions, axis=0).any(axis=1))
-    actions = policy.actions[: max(20, int(1.2 * changes.max(initial=0)) + 3)]
+    actions = policy.actions
     ages, states = actions.shape
     targets = np.unique(actions[actions >= 0])
     colours = np.empty((states + 2, 4))  # by action, so NOTHING and REPLACE come last
@@ -28,6 +28,7 @@ def action_map(policy: Policy, ax: "Axes | None") -> "Axes":
     colours[NOTHING], colours[REPLACE] = to_rgba("0.93"), to_rgba(display.RED)
     ax.imshow(colours[actions.T], aspect="auto", interpolation="nearest")
     ax.hlines(np.arange(1, states) - 0.5, -0.5, ages - 0.5, color="white", linewidth=min(1, 12 / states))
+    ax.set_xlim(-0.5, min(ages, max(20, 1.2 * changes.max(initial=0) + 3)) - 0.5)
     shown = [NOTHING, *targets[:: 1 + len(targets) // 7].tolist(), REPLACE]
     handles = [Patch(facecolor=colours[a], edgecolor="0.6", label=action_name(a)) for a in shown]
     ax.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9)

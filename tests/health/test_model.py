@@ -27,6 +27,12 @@ def test_risk_is_a_truncated_poisson_overshoot(model, risk):
     )
 
 
+def test_entries_that_are_never_read_may_be_anything_or_left_out(model):
+    costs = 60 + 70 * np.subtract.outer(range(6), range(6))
+    tabled = replace(model, maintenance_cost=costs, maintenance_risk=model.outcomes()[:4])
+    assert health.solve(tabled).cost == pytest.approx(health.solve(model).cost, rel=1e-12)
+
+
 def test_replacement_before_failure_can_be_forbidden(model):
     forbidden = replace(model, replacement_cost=[math.inf] * 5 + [2000])
     assert (health.solve(forbidden).policy.actions[:, :-1] != health.REPLACE).all()
@@ -74,6 +80,8 @@ def test_results_show_draw_and_pickle(model):
         ("operating_cost", lambda age: [math.nan] * 6),
         ("maintenance_cost", lambda state, target: -1),
         ("maintenance_cost", [1, 2]),
+        ("maintenance_cost", -np.ones((6, 6))),
+        ("maintenance_risk", np.eye(6)[:2]),
         ("maintenance_risk", -0.1),
         ("maintenance_risk", np.ones((6, 6))),
         ("replacement_cost", math.inf),
