@@ -129,12 +129,14 @@ class Model:
 class Policy:
     """Inspect every `period`, and apply `controls[subsystem, failed, cell]`: a position in a list.
 
-    `criterion` says how time is kept and what the gain means; see `solve`.
+    `criterion` says how time is kept and what the gain means; see `solve`. `rounding` says which wears
+    the policy's own cells cover, as in `Model`.
     """
 
     period: float
     controls: Indices
     criterion: str = "calendar"
+    rounding: str = "down"
 
     def __post_init__(self) -> None:
         checks.store(
@@ -142,7 +144,13 @@ class Policy:
             period=checks.number("period", self.period, positive=True),
             controls=whole_numbers("controls", self.controls, shape=(None, 2, None)),
             criterion=checks.choice("criterion", self.criterion, CRITERIA),
+            rounding=checks.choice("rounding", self.rounding, SHIFTS),
         )
+
+    def cell(self, wear: Array) -> Indices:
+        """The cell that each wear falls in."""
+        cells = self.controls.shape[-1]
+        return np.minimum(wear * cells + SHIFTS[self.rounding], cells - 1).astype(np.intp)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -175,11 +183,6 @@ class TimePolicy:
     def __post_init__(self) -> None:
         period = checks.number("period", self.period, positive=True)
         checks.store(self, period=period, rules=_listed("rules", self.rules, TimeRule))
-
-
-def cell_of(model: Model, wear: Array, cells: int) -> Indices:
-    """The cell that a policy for `cells` cells reads at each wear."""
-    return np.minimum(wear * cells + SHIFTS[model.rounding], cells - 1).astype(np.intp)
 
 
 def find_subsystem(model: Model, subsystem: Any) -> int:

@@ -11,7 +11,6 @@ from maintkit.composite.model import (
     Model,
     Policy,
     TimePolicy,
-    cell_of,
     check_model,
     check_policy,
     find_subsystem,
@@ -67,7 +66,7 @@ def evaluate(model: Model, policy: Policy | TimePolicy) -> float:
     if isinstance(policy, TimePolicy):
         gains = list(map(rule_gain, processes, policy.rules))
     else:
-        cells = cell_of(model, np.arange(model.cells) / model.cells, policy.controls.shape[-1])
+        cells = policy.cell(np.arange(model.cells) / model.cells)
         tables = policy.controls[..., cells].reshape(len(policy.controls), -1)
         gains = [markov.evaluate(*pair)[0] for pair in zip(processes, tables, strict=True)]
     return float(sum(gains)) - plant.overhead(policy.period)

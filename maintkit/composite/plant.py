@@ -48,4 +48,6 @@ class Plant:
 
     def policy(self, period: float, results: list[markov.LongRun]) -> Policy:
         controls = np.array([result.policy.reshape(2, -1) for result in results])
-        return Policy(period=period, controls=controls, criterion=self.criterion)
+        return Policy(
+            period=period, controls=controls, criterion=self.criterion, rounding=self.model.rounding
+        )

@@ -19,7 +19,7 @@ PERIOD, GAIN = "Inspection period (time units)", "Gain (income per unit time)"
 def stretches(model: Model, policy: Policy) -> Iterator[tuple[int, bool, float, float, str]]:
     """(subsystem, failed, wear from, wear to, control) for each stretch of wear with one control."""
     cells = policy.controls.shape[-1]
-    edges = [0.0, *((np.arange(1, cells) - round(SHIFTS[model.rounding], 1)) / cells).tolist(), 1.0]
+    edges = [0.0, *((np.arange(1, cells) - round(SHIFTS[policy.rounding], 1)) / cells).tolist(), 1.0]
     for position, part in enumerate(model.subsystems):
         for failed, chosen in enumerate(policy.controls[position]):
             for first, after in pairwise([0, *(np.flatnonzero(np.diff(chosen)) + 1), cells]):

@@ -7,7 +7,7 @@ import numpy as np
 
 from maintkit import checks
 from maintkit.checks import Array
-from maintkit.composite.model import Model, Policy, TimePolicy, cell_of, check_policy
+from maintkit.composite.model import Model, Policy, TimePolicy, check_policy
 from maintkit.estimates import Estimate, check_runs, ratio_of_means, sample_mean
 from maintkit.markov import Indices
 
@@ -77,7 +77,7 @@ def _histories(
             chosen = np.where(failed, rule.corrective, np.where(due, rule.preventive, rule.routine))
             since = np.where(failed | due, 1, since + 1)
         else:
-            chosen = policy.controls[position, failed * 1, cell_of(model, wear, policy.controls.shape[-1])]
+            chosen = policy.controls[position, failed * 1, policy.cell(wear)]
         chosen = chosen + failed * len(part.working_controls)
         reward = np.zeros(size)
         for index in np.unique(chosen):

@@ -9,7 +9,7 @@ import numpy as np
 from maintkit import checks
 from maintkit.checks import Array
 from maintkit.composite import plots
-from maintkit.composite.model import Model, Policy, TimePolicy, cell_of, find_subsystem
+from maintkit.composite.model import Model, Policy, TimePolicy, find_subsystem
 from maintkit.display import Summary
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Solution(Summary):
             raise ValueError("subsystem is needed, by name or by position, where the model has several")
         position = find_subsystem(self.model, 0 if subsystem is None else subsystem)
         wears, row = np.array([checks.number("wear", wear, maximum=1)]), int(checks.flag("failed", failed))
-        chosen = self.policy.controls[position, row, cell_of(self.model, wears, self.model.cells)[0]]
+        chosen = self.policy.controls[position, row, self.policy.cell(wears)[0]]
         control = self.model.subsystems[position].controls[row][chosen]
         return Advice(action=control.name, cost=float(control._cost.at(wears)[0]), downtime=control.downtime)
 
