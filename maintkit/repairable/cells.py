@@ -20,6 +20,8 @@ from maintkit.checks import Array
 from maintkit.repairable.ageing import Ageing
 
 Index = NDArray[np.intp]
+# Where the hazard leaps by this factor between two cells, the best stop is the corner between them.
+HAZARD_JUMP = 20
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,8 @@ def best_stop(cells: Cells, lengths: Array, costs: Array, stop: Array, end: Arra
         for i in sides
     )
     inside = stopped & (node > 0) & (before < 0) & (after > 0) & (right > left)
-    inside &= pick(cells.near, sides[0]) > 0  # where the hazard starts with a jump, the node is the corner
+    earlier, later = (pick(cells.near, i) / np.maximum(pick(cells.time, i), 1e-300) for i in sides)
+    inside &= earlier * HAZARD_JUMP > later
     at = pick(lengths, node)
     with np.errstate(all="ignore"):
         slope = (after - before) / (right - left)

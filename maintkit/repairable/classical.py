@@ -46,7 +46,8 @@ def cycle_of(model: Model, renews: bool) -> Cycle:
         stake = stake + (
             model.repair_cost.mean() if hasattr(model.repair_cost, "dist") else model.repair_cost
         )
-    return Cycle(lifetime_at(model, 0), model.replacement_cost, stake, model.discount_rate, renews)
+    lifetime = model.lifetime if isinstance(model.lifetime, Weibull) else lifetime_at(model, 0)
+    return Cycle(lifetime, model.replacement_cost, stake, model.discount_rate, renews)
 
 
 def _weibull_totals(cycle: Cycle, ages: Array) -> tuple[Array, Array]:

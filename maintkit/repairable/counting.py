@@ -19,7 +19,7 @@ def _runs(system: System, level: int, counts: int) -> tuple[Array, float]:
     for n in range(counts):
         if n <= system.last_count:
             runs = Runs(system, level, range(n, n + 1), among=counts)
-            fails, _, times = runs.outcomes(np.full(runs.ages.shape[:2], runs.ages.shape[2] - 1))
+            fails, _, times = runs.outcomes(runs.whole())
             moves = runs.moves(fails)[0]
         if n == 0:
             spread = np.eye(len(moves))[0]

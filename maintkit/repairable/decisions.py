@@ -4,26 +4,24 @@ import numpy as np
 
 from maintkit.checks import Array
 from maintkit.repairable.policy import Policy, Rule, limit
-from maintkit.repairable.quotes import Quotes
+from maintkit.repairable.quotes import Quotes, Spans
 from maintkit.repairable.system import System
 
 
 class Decisions:
     """A policy at failure `ages[n, k, m]`, in runs from `starts[k]`.
 
-    A node stands for the ages from `before` below it to `after` above it. Where the decision flips inside
-    that span the node takes the matching mix, which keeps the scheme of second order.
+    Where the decision flips within the span of ages that a node stands for, the node takes the matching
+    mix, which keeps the scheme of second order.
     """
 
-    def __init__(
-        self, system: System, policy: Policy, starts: Array, ages: Array, before: Array, after: Array
-    ) -> None:
-        self._policy, self._ages, self._spans = policy, ages, (-before, after)
+    def __init__(self, system: System, policy: Policy, starts: Array, ages: Array, spans: Spans) -> None:
+        self._policy, self._ages, self._spans = policy, ages, spans
         self._starts, self._counts = starts[:, None], np.arange(len(ages))[:, None, None]
         self._allowed = (self._counts < policy.failure_limit - 1) * policy.repair_probability
         if system.model.repair is None:
             self._allowed = 0.0 * self._allowed
-        self._quotes: Quotes = system.quotes(ages, averaged=not policy.observe_repair_cost)
+        self._quotes: Quotes = system.quotes(ages, averaged=not policy.observe_repair_cost, spans=spans)
 
     def _limit(self, name: str, remaining: float, shift: Array | float = 0.0) -> Array:
         left = np.maximum(remaining - shift, 0.0)

@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 
 from maintkit.checks import Array
-from maintkit.repairable.cells import annuity, stencil, weigh
+from maintkit.repairable.cells import HAZARD_JUMP, annuity, stencil, weigh
 from maintkit.repairable.decisions import Decisions
-from maintkit.repairable.policy import Policy, limit, rules
+from maintkit.repairable.policy import Policy, check_first_limit, limit, rules
 from maintkit.repairable.refine import MAX_NODES, MAX_WORK, Result
 from maintkit.repairable.surface import Surface
 from maintkit.repairable.system import System
@@ -46,10 +46,10 @@ def _clock(system: System, policy: Policy | None, level: int) -> _Clock:
     # A fixed age limit makes the cost jump at its multiples, and so puts them on nodes.
     beat = new.safe_age if policy is None and system.model.preventive_replacement else 0.0
     if policy is not None and not any("remaining" in rule.needs for rule in rules(policy)):
-        beat = float(limit(policy, "age_limit", 0, 0.0, 0.0, horizon))
+        beat = check_first_limit(limit(policy, "age_limit", 0, 0.0, 0.0, horizon))
     aligned = (scale / 16 if policy is None else 0.0) < beat < 1.5 * horizon
     span = beat if aligned else horizon
-    cells = max(4, math.ceil(4 * span / scale - 1e-6)) * 2**level
+    cells = max(4, math.ceil(5 * span / scale - 1e-6)) * 2**level
     step = span / cells
     return _Clock(step, math.ceil(horizon / step - 1e-6), cells if aligned else None, step / scale)
 
@@ -83,7 +83,8 @@ class _Grid:
         new, step, horizon = system.new, clock.step, system.model.horizon
         ends = [system.ageing(n) for n in (0, counts - 1)]
         worn = max(ageing.oldest(30.0) for ageing in ends)  # advice reaches units already this old
-        top = min(system.ceiling(counts), horizon + worn, max(ageing.oldest(1e12) for ageing in ends))
+        reach = horizon * (1.0 if system.memoryless else system.theta)
+        top = min(system.ceiling(counts), reach + worn, max(ageing.oldest(1e12) for ageing in ends))
         whole = clock.steps + 2**level
         self.states: Any
         if memoryless:
@@ -93,9 +94,11 @@ class _Grid:
                 runs = np.r_[0.0, step / 16, step / 4, step * 9 / 16, runs[1:]]
             self.nodes, self.states = runs, np.s_[:, :, :]
         else:
-            starts = new.nodes(top, level, 0.5, 2 * system.cycle)
+            starts = new.nodes(top, level, 0.8, 2 * system.cycle)
             longest = max(ageing.run_lengths(starts, np.array([25.0])).max() for ageing in ends)
-            even = max(12 * 2**level, math.ceil(min(float(new.age_at(4.0)), 3 * new.median) / step))
+            even = max(
+                12 * 2**level, math.ceil(min(float(new.age_at(4.0)), 3 * new.median, 2 * system.cycle) / step)
+            )
             runs = _run_nodes(step, min(whole, even), min(longest, whole * step))
             self.nodes, self.states = starts, np.s_[:, :, :1]
         self.starts, self.runs = starts, runs
@@ -110,6 +113,8 @@ class _Grid:
         rows = len(runs) * np.arange(counts * len(starts)).reshape(counts, -1, 1)
         self.shift = _interpolation(runs, runs + step, new.power, rows, 1, size)
         self.onward = runs.searchsorted(runs + step * (1 - 1e-6)).clip(max=len(runs) - 1)
+        # With a failure-free start to life, N(x) has corners, and they are on nodes already.
+        self.smooth = (self.near * HAZARD_JUMP > self.near[..., self.onward]) & (clock.beat is None)
         landing = system.repair.age_after(starts[:, None], self.ages[0])
         following = width * np.minimum(np.arange(counts) + 1, counts - 1)[:, None, None]
         self.repair, self.state_repair = (
@@ -126,23 +131,28 @@ class _Grid:
 class _March:
     """The values at one time left, and the step to the next."""
 
-    def __init__(self, system: System, policy: Policy | None, counts: int, level: int) -> None:
+    def __init__(
+        self, system: System, policy: Policy | None, tolerance: float, level: int, counts: int
+    ) -> None:
         self.system, self.policy = system, policy
         self.clock = clock = _clock(system, policy, level)
         memoryless = system.memoryless and (policy is None or all(rule.memoryless for rule in rules(policy)))
         self.grid = grid = _Grid(system, memoryless, counts, level, clock)
         self.memoryless = memoryless
+        # What the sweeps leave undone must shrink as the grid's own error does. The coarsest grids also
+        # decide how many counts are needed, from differences that it must not blur.
+        self.slack = 1e-8 if level == 0 and counts > 3 else min(clock.fineness**2 / 8, 3 * tolerance)
         self.values = np.zeros(grid.ages.shape)
         self.limits = np.full(grid.ages.shape, math.inf)
         self.excess: Array | None = None
+        half = np.full(grid.runs.shape, clock.step / 2)
+        spans = -np.minimum(half, grid.runs), half
         if policy is None:
-            self.quotes = system.quotes(grid.ages)
-            self.state_quotes = self.quotes if memoryless else system.quotes(grid.ages[grid.states])
+            self.quotes = self.state_quotes = system.quotes(grid.ages, spans=spans)
+            if not memoryless:
+                self.state_quotes = system.quotes(grid.ages[grid.states], spans=(spans[0][:1], half[:1]))
         else:
-            half = np.full(grid.runs.shape, clock.step / 2)
-            self.decisions = Decisions(
-                system, policy, grid.starts, grid.ages, np.minimum(half, grid.runs), half
-            )
+            self.decisions = Decisions(system, policy, grid.starts, grid.ages, spans)
             self.timed = any("remaining" in rule.needs for rule in rules(policy))
             self._consult(policy, 0.0)
         self.failure = self._failure(np.zeros(grid.ages[grid.states].shape), system.price, False)[0]
@@ -156,8 +166,8 @@ class _March:
         began = grid.ages[0] if self.memoryless else grid.starts[:, None]
         then = remaining if self.memoryless else np.minimum(remaining + grid.runs, self.system.model.horizon)
         ends = limit(policy, "age_limit", np.arange(len(grid.ages))[:, None, None], began, began, then)
-        if ends[0, 0, 0] <= 0 and remaining > 0:
-            raise ValueError("age_limit must be above 0 for a new unit, or it is replaced without end")
+        if remaining:
+            check_first_limit(ends.item(0))
         # A limit between two nodes stops at one or the other, with the chances that keep its mean.
         self.carry_on = np.clip((ends - grid.ages) / self.clock.step, 0.0, 1.0)
 
@@ -196,7 +206,7 @@ class _March:
             moved, states = settled - states, settled
             if sweep:
                 pace = np.abs(states - last) + abs(states.item(0) - last.item(0))
-                if (np.abs(moved) <= self.clock.fineness**2 * pace + 1e-12 * replaced).all():
+                if (np.abs(moved) <= self.slack * pace + 1e-12 * replaced).all():
                     break
         replaced = price + states.item(0)
         values = states
@@ -218,7 +228,7 @@ class _March:
             following = self._shifted(self.excess)
             edge = np.nonzero((excess < 0) & (following >= 0))
             here, there = excess[edge], following[edge]
-            offset = (here / (here - there) - 0.5) * (grid.near[edge] > 0)
+            offset = (here / (here - there) - 0.5) * grid.smooth[edge]
             self.limits[edge] = grid.ages[edge] + self.clock.step * (1 + offset)
             values[edge] -= (there - here) * offset**2 / 2
         self.excess = excess
@@ -236,7 +246,7 @@ def _read(fresh: list[float], clock: _Clock, horizon: float) -> float:
 
 def march(system: System, policy: Policy | None, tolerance: float, level: int, counts: int) -> Result:
     """The best cost on one grid, or that of `policy`."""
-    state = _March(system, policy, counts, level)
+    state = _March(system, policy, tolerance, level, counts)
     clock, grid, horizon, discount = state.clock, state.grid, system.model.horizon, system.discount
     steps = clock.steps + (3 if clock.beat else 0)
     work = grid.ages.size + STEP_WORK
@@ -262,12 +272,15 @@ def march(system: System, policy: Policy | None, tolerance: float, level: int, c
             rest = annuity(discount, horizon - j * clock.step)
             ahead = rest * math.exp(-discount * clock.step) / annuity(discount, clock.step)
             error = float(np.ptp(state.change)) * ahead
+            if discount:  # and what lies further off than this is discounted away
+                error = min(error, 2 * math.exp(-discount * j * clock.step) * float(state.values.max()))
             cost = fresh[-1] + state.change.item(0) * ahead
             if j == most or error < tolerance * cost / 50:
                 rate = (cost - fresh[-1]) / rest
                 break
     else:
         cost, error = _read(fresh, clock, horizon), 0.0
+    error += tolerance * cost / 20  # for the sweeps
     growth = 2 if state.memoryless else 4
     load = max(2 * j * (growth * grid.ages.size + STEP_WORK) / MAX_WORK, growth * grid.ages.size / MAX_NODES)
     load = max(load, 2 * j / MAX_STEPS)

@@ -28,6 +28,8 @@ def plot(solution: "Solution", ax: "Axes | None") -> "Axes":
         return ax
     if math.isfinite(longest_time(solution)):
         _by_time_left(solution, ax)
+        if sees_age(solution) and not ax.get_legend_handles_labels()[0]:
+            _by_age(solution, ax)
     elif solution._solved is not None and is_classical(solution._solved):
         _cost_curve(solution, ax)
     elif sees_age(solution):
@@ -37,7 +39,7 @@ def plot(solution: "Solution", ax: "Axes | None") -> "Axes":
     else:
         _by_start(solution, ax)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, loc="best" if math.isinf(longest_time(solution)) else "upper left")
+        ax.legend(frameon=False, loc="best" if math.isinf(longest_time(solution)) else "upper right")
     else:
         rows = solution._summary()[1]
         text = "\n".join(f"{label}: {words}" for label, words in list(rows.items())[2:])
@@ -101,9 +103,11 @@ def _by_age(solution: "Solution", ax: "Axes") -> None:
         label = "repair if it costs less" + (f", at failure {count + 1}" if len(counts) > 1 else "")
         ax.plot(ages, limits, color=colour, label=label)
     means = solution._system.quotes(ages[None], averaged=True).mean[0]
-    ax.plot(ages, means, color=display.ORANGE, linestyle="--", label="mean repair cost")
+    label = "mean repair cost" + (", at failure 1" if len(counts) > 1 else "")
+    ax.plot(ages, means, color=display.ORANGE, linestyle="--", label=label)
     if math.isfinite(age := solution.age_limit()):
         ax.axvline(age, color=display.GREY, linestyle=":", label=f"replace a new unit at {age:.4g}")
+    ax.autoscale(axis="y")
     ax.set(xlabel=f"virtual age at failure {TIME}", ylabel=f"repair cost {MONEY}", xlim=(0, ages[-1]), ylim=0)
 
 

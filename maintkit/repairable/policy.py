@@ -121,6 +121,12 @@ def check_policy(policy: Any) -> Policy:
     return policy
 
 
+def check_first_limit(age_limit: Any) -> float:
+    if age_limit <= 0:
+        raise ValueError("age_limit must be above 0 for a new unit, or it is replaced without end")
+    return float(age_limit)
+
+
 def limit(policy: Policy, name: str, count: Any, start_age: Any, age: Any, remaining: Any) -> Array:
     """One of the policy's three limits, in each of an array of states."""
     rule = getattr(policy, name)

@@ -1,7 +1,7 @@
 """Repair costs as the solvers need them: ψ(y) = E min(C, y) and P(C ≤ y), at many ages at once.
 
 ψ is tabulated once for each standard distribution (location 0, scale 1). It is piecewise linear and exact
-for a discrete cost, and piecewise quadratic, good to about 1e-8, for a continuous one.
+for a discrete cost, and piecewise quadratic, good to about 1e-7, for a continuous one.
 """
 
 import math
@@ -17,6 +17,8 @@ from maintkit.checks import Array
 # Costs are capped at this many replacements, so that a function may overflow at ages no unit reaches.
 DEAREST = 1e12
 MAX_ATOMS = 2**18
+# How far the ages that a node stands for reach below it (a negative number) and above it.
+Spans = tuple[Array, Array]
 
 
 def as_cost(value: Any, name: str) -> Any:
@@ -105,7 +107,7 @@ def _tabulate(family: Any, shapes: tuple[float, ...]) -> _Table:
     coarse = np.unique(coarse[np.isfinite(coarse)])
     if len(coarse) < 2:
         raise ValueError(f"repair_cost has parameters that scipy.stats.{family.name} does not accept")
-    knots = np.unique(np.interp(np.arange(8 * len(coarse) - 7) / 8, np.arange(len(coarse)), coarse))
+    knots = np.unique(np.interp(np.arange(24 * len(coarse) - 23) / 24, np.arange(len(coarse)), coarse))
     widths = np.diff(knots)
     above = family.sf(knots, *shapes)
     average = (above[:-1] + 4 * family.sf(knots[:-1] + widths / 2, *shapes) + above[1:]) / 6
@@ -147,21 +149,34 @@ class Quotes:
 
 
 class QuoteBook:
-    """Turns a model's `repair_cost` into `Quotes`, and remembers the tables it has built."""
+    """Turns a model's `repair_cost` into `Quotes`, and remembers the tables it has built.
 
-    def __init__(self, cost: float | Callable[..., Any], unit: float) -> None:
-        self._cost, self._unit = cost, unit
+    `unit` is the price of a replacement, and `scan` the ages among which to look for jumps in the cost.
+    """
+
+    def __init__(self, cost: float | Callable[..., Any], unit: float, scan: Array) -> None:
+        self._cost, self._unit, self._scan = cost, unit, scan
         self._tables = [_atoms(np.zeros(1), np.ones(1), 0.0)]  # table 0 is a fixed cost
         self._known: dict[Any, tuple[int, Any]] = {}
         self._ageless: dict[int, Array] = {}
+        self._jumps: dict[int, Array] = {}
 
-    def at(self, ages: Array, first_count: int = 0, *, averaged: bool = False) -> Quotes:
-        """The costs at ages[n], after first_count + n failures. `averaged` keeps only their means."""
-        rows = [self._parts(first_count + n, row.ravel()) for n, row in enumerate(ages)]
+    def at(self, ages: Array, first_count: int, averaged: bool, spans: Spans | None = None) -> Quotes:
+        """The costs at ages[n], after first_count + n failures. `averaged` keeps only their means.
+
+        Where the cost jumps within a node's span, the node takes the matching mix of the two sides.
+        """
+        edges = [np.broadcast_to(ages + side, ages.shape).reshape(len(ages), -1) for side in spans or ()]
+        rows = [
+            self._mixed(first_count + n, row.ravel(), *(edge[n] for edge in edges))
+            if edges
+            else self._parts(first_count + n, row.ravel())
+            for n, row in enumerate(ages)
+        ]
         depth = max(row.shape[1] for row in rows)
         parts = np.empty((4, depth, len(ages), ages[0].size))
         for n, row in enumerate(rows):
-            parts[:, :, n] = row
+            parts[:, :, n] = np.tile(row, (1, depth // row.shape[1], 1))
             parts[3, :, n] *= row.shape[1] / depth
         which, loc, scale, weight = parts = parts.reshape(4, depth, *ages.shape)
         if np.isnan(parts).any():
@@ -170,13 +185,46 @@ class QuoteBook:
         np.clip(loc, np.where(which == 0, 0.0, -math.inf), DEAREST * self._unit, out=loc)
         np.clip(scale, self._unit / DEAREST, DEAREST * self._unit, out=scale)
         means = np.nan_to_num([table.mean for table in self._tables], nan=1e100, posinf=1e100)
-        mean = (weight * (loc + scale * means[which.astype(int)])).sum(axis=0)
-        mean = np.minimum(mean, DEAREST * self._unit)
+        means = np.minimum(loc + scale * means[which.astype(int)], DEAREST * self._unit)
+        if averaged:
+            which[:], loc[:] = 0, means
         used = np.flatnonzero(np.bincount(which.astype(int).ravel()))
-        if averaged or not used.any():
-            return Quotes(mean)
+        if depth == 1 and not used.any():
+            return Quotes(means[0])
         which[:] = used.searchsorted(which)
-        return Quotes(mean, [self._tables[i] for i in used], parts)
+        return Quotes((weight * means).sum(axis=0), [self._tables[i] for i in used], parts)
+
+    def _mixed(self, count: int, ages: Array, lows: Array, highs: Array) -> Array:
+        jumps = self._find_jumps(count)
+        if not jumps.size:
+            return self._parts(count, ages)
+        below, above = jumps[jumps[:, 0].searchsorted(lows).clip(max=len(jumps) - 1)].T
+        inside = (lows <= below) & (above <= highs)
+        share = np.divide(highs - above, highs - lows, out=np.zeros(ages.shape), where=inside)
+        sides = [self._parts(count, np.where(inside, side, ages)) for side in (below, above)]
+        sides[0][3] *= 1 - share
+        sides[1][3] *= share
+        return np.concatenate(sides, axis=1)
+
+    def _find_jumps(self, count: int) -> Array:
+        """The ages just below and just above each jump in the mean cost."""
+        if count not in self._jumps:
+
+            def steps(ages: Array) -> Array:
+                return np.abs(np.diff(self.at(ages[None], count, True).mean[0]))
+
+            found, sizes = [], steps(self._scan)
+            around = np.minimum(np.r_[sizes[1:], math.inf], np.r_[math.inf, sizes[:-1]])
+            for i in np.flatnonzero(sizes > 3 * around + 1e-9 * self._unit)[:50]:
+                pair = self._scan[i : i + 2]
+                for _ in range(8):
+                    ages = np.linspace(pair[0], pair[1], 9)
+                    closer = steps(ages)
+                    pair = ages[closer.argmax() :][:2]
+                if closer.max() > sizes[i] / 4:
+                    found.append(pair)
+            self._jumps[count] = np.reshape(found, (-1, 2))
+        return self._jumps[count]
 
     def _parts(self, count: int, ages: Array) -> Array:
         """(table, location, scale, weight) by component by age; one age stands for all where it can."""
@@ -196,7 +244,8 @@ class QuoteBook:
                 return np.array(np.broadcast_arrays(0.0, np.array(answers, dtype=float), 1.0, 1.0))[:, None]
         # Each age has a distribution of its own. Ask at a subset that grows with the grid, and mix.
         nodes = np.unique(ages)
-        nodes = np.unique(np.r_[nodes[:: max(1, math.isqrt(len(nodes)) // 6)], nodes[-1]])
+        some = nodes[:: 1 if len(nodes) < 300 else math.isqrt(len(nodes)) // 6]
+        nodes = np.unique(np.r_[some, nodes[-1], np.ravel(self._jumps.get(count, ()))])
         known = np.hstack([self._single(count, age) for age in nodes.tolist()])
         place = np.interp(ages, nodes, np.arange(len(nodes)))
         left = place.astype(int)

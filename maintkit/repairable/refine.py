@@ -12,6 +12,8 @@ from maintkit.repairable.surface import Surface
 # One grid may take this much work, in node updates, and hold this many nodes.
 MAX_WORK = 6e8
 MAX_NODES = 2.5e6
+# The relative error that no grid removes: the tables of repair costs, and the first cell of a run.
+FLOOR = 1e-7
 
 
 @dataclass(frozen=True)
@@ -42,11 +44,15 @@ def extrapolate(costs: list[float]) -> tuple[float, float]:
         ratios = np.nan_to_num(steps[:-1] / steps[1:], nan=4.0)
     tails = steps[1:] / (np.clip(ratios, 1.25, 4.0) - 1)
     size = max(abs(step) / 4**age for age, step in enumerate(steps[::-1]) if age < 2)
+    if len(ratios) == 1:  # three grids can agree by chance
+        size *= 1.5
     if ratios[-1] < 1.25:  # no pattern: kinks fall now on one side of a node, now on the other
         return costs[-1], 2 * size
     value, error = costs[-1] + tails[-1], max(size, 2 * abs(tails[-1]))
-    if len(ratios) == 2 and 0.85 < ratios[1] / ratios[0] < 1.18 and ratios[0] > 1.25:
-        error = min(error, 2 * abs(value - costs[-2] - tails[0]) + abs(tails[-1]) / 4)
+    if len(ratios) == 2 and ratios.min() > 3 and ratios.max() < 6.5:  # second order, give or take the kinks
+        error = min(error, abs(4 * steps[-1] - steps[-2]) / 3 + abs(tails[-1]) / 2)
+    if len(ratios) == 2 and ratios.max() < 1.5 * ratios.min():  # a steady order: trust the extrapolation
+        error = min(error, 1.5 * abs(value - costs[-2] - tails[0]) + abs(tails[-1]) / 3)
     return float(value), float(error)
 
 
@@ -89,7 +95,7 @@ def refine(scheme: Scheme, last_count: float, tolerance: float, most_counts: int
     costs = [result.cost]
     while math.isfinite(result.cost):
         cost, error = extrapolate(costs)
-        fixed = cut_off + result.error + 1e-8 * abs(cost)
+        fixed = cut_off + result.error + FLOOR * abs(cost)
         allowed = tolerance * abs(cost)
         if result.load > 1 or (
             len(costs) > 2 and error <= max(allowed - fixed, min(fixed, allowed * 1e3) / 4)
@@ -97,4 +103,11 @@ def refine(scheme: Scheme, last_count: float, tolerance: float, most_counts: int
             return replace(result, cost=max(cost, 0.0), error=error + fixed)
         result = scheme(len(costs), counts, result)
         costs.append(result.cost)
+        # Coarse cells overstate the spread of the count, so a finer grid may do with fewer.
+        while counts > 12 and len(costs) < 4 and math.isfinite(cut_off):
+            fewer = scheme(len(costs) - 1, counts * 2 // 3, result)
+            gap = abs(fewer.cost - costs[-1])
+            if not gap < allowed / 20:
+                break
+            counts, result, cut_off = counts * 2 // 3, fewer, max(cut_off, 2 * gap)
     return result

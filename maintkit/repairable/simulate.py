@@ -21,10 +21,14 @@ from maintkit.repairable.model import (
     is_rate,
     lifetime_at,
 )
-from maintkit.repairable.policy import Policy, check_policy, limit, never_replaces
+from maintkit.repairable.policy import Policy, check_first_limit, check_policy, limit, never_replaces
 from maintkit.repairable.quotes import ask
 
 MAX_EVENTS = 100_000  # in one run
+UNSETTLED = (
+    "the unit is hardly ever replaced and its cost rate does not settle, so the long run cannot be "
+    "simulated; give the model a horizon or a discount_rate"
+)
 COST, FAILURES, REPAIRS, REPLACEMENTS, PREVENTIVE, LENGTH = range(6)
 
 
@@ -171,20 +175,22 @@ def _stretches(model: Model, policy: Policy, size: int, generator: np.random.Gen
         marks.append(np.vstack([units.tally[:LENGTH], units.time]))
     first, second = (ratio_of_means(part[COST], part[LENGTH]) for part in np.diff(marks, axis=0))
     if abs(first.mean - second.mean) > 5 * math.hypot(first.stderr, second.stderr) and size > 30:
-        raise RuntimeError(
-            "the unit is never replaced and its cost rate does not settle, so the long run cannot be "
-            "simulated; give the model a horizon or a discount_rate"
-        )
+        raise RuntimeError(UNSETTLED)
     return marks[2] - marks[0]
 
 
 def _has_cycles(model: Model, policy: Policy, generator: np.random.Generator) -> bool:
     if model.repair is None or not is_rate(model):
         return True
-    mixes = isinstance(model.repair, KijimaII) and model.repair.theta < 1
-    return not never_replaces(policy) and _Units(model, policy, 100, generator).play(
-        1000 if mixes else 20_000, True
-    )
+    if never_replaces(policy):
+        return False
+    if (
+        isinstance(model.repair, KijimaII) and model.repair.theta < 0.999
+    ):  # it settles whether replaced or not
+        return _Units(model, policy, 100, generator).play(1000, True)
+    if not _Units(model, policy, 100, generator).play(20_000, True):
+        raise RuntimeError(UNSETTLED)
+    return True
 
 
 def simulate(model: Model, policy: Policy, runs: int = 100_000, seed: int | None = 0) -> Simulation:
@@ -192,8 +198,7 @@ def simulate(model: Model, policy: Policy, runs: int = 100_000, seed: int | None
     check_model(model), check_policy(policy)
     if fleet_shape(model) or isinstance(policy.age_limit, np.ndarray):
         raise ValueError("simulate takes one asset and one age limit at a time, not arrays")
-    if limit(policy, "age_limit", 0, 0.0, 0.0, min(model.horizon, policy.period)) <= 0:
-        raise ValueError("age_limit must be above 0 for a new unit, or it is replaced without end")
+    check_first_limit(limit(policy, "age_limit", 0, 0.0, 0.0, min(model.horizon, policy.period)))
     runs, generator = check_runs(runs, seed)
     play = _whole_runs if _has_cycles(model, policy, generator) else _stretches
     sizes = list(batches(runs))

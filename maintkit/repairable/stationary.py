@@ -19,7 +19,8 @@ from maintkit.repairable.ageing import far_hazard
 from maintkit.repairable.cells import Cells, Index, best_stop, stencil, weigh
 from maintkit.repairable.decisions import Decisions
 from maintkit.repairable.model import can_replace
-from maintkit.repairable.policy import Policy, limit
+from maintkit.repairable.policy import Policy, check_first_limit, limit
+from maintkit.repairable.quotes import Spans
 from maintkit.repairable.refine import MAX_NODES, Result
 from maintkit.repairable.surface import Surface
 from maintkit.repairable.system import System
@@ -51,14 +52,13 @@ class Runs:
         if policy is not None and isinstance(policy.age_limit, float):
             ceiling = min(ceiling, policy.age_limit)
         self.cut = ceiling > top  # a unit might get past the last node
-        self.starts = starts = system.new.nodes(min(top, ceiling), level, 0.7, 2 * system.cycle)
+        self.starts = starts = system.new.nodes(min(top, ceiling), level, 0.7, system.shortest_range)
         levels = run_levels(system, level)
         lengths = np.array([system.ageing(n).run_lengths(starts, levels) for n in counts])
         lengths = np.concatenate([np.zeros((*lengths.shape[:2], 1)), lengths], axis=-1)
         if policy is not None:
             ends = limit(policy, "age_limit", np.array(counts)[:, None], starts, starts, math.inf)
-            if ends[0, 0] <= 0:
-                raise ValueError("age_limit must be above 0 for a new unit, or it is replaced without end")
+            check_first_limit(ends[0, 0])
             lengths = np.minimum(lengths, np.maximum(ends - starts, 0.0)[..., None])
         self.lengths, self.ages = lengths, starts[:, None] + lengths
         cells = [
@@ -69,8 +69,18 @@ class Runs:
         self.reach = np.concatenate(
             [np.ones(lengths[..., :1].shape), self.cells.survive.cumprod(-1)], axis=-1
         )
+        self.reach[self.reach < 1e-50] = 0.0  # so that a unit which costs nothing costs exactly nothing
         landing = system.repair.age_after(starts[:, None], self.ages)
         self._first, self._weights = stencil(starts, landing, system.new.power)
+
+    @property
+    def spans(self) -> Spans:
+        half = np.pad(np.diff(self.ages) / 2, [(0, 0), (0, 0), (1, 1)])
+        return -half[..., :-1], half[..., 1:]
+
+    def whole(self) -> Index:
+        """Each run's last node."""
+        return np.full(self.ages.shape[:2], self.ages.shape[2] - 1)
 
     def repaired(self, values: Array) -> Any:
         """V(n + 1, v⁺) at every node."""
@@ -170,10 +180,8 @@ def _result(system: System, runs: Runs, rate: float, error: float, surface: Surf
 def follow(system: System, policy: Policy, level: int, counts: int) -> Result:
     """The cost of `policy` on one grid."""
     runs = Runs(system, level, range(counts), policy)
-    half = np.diff(runs.ages) / 2
-    before, after = (np.pad(half, [(0, 0), (0, 0), pad]) for pad in ((1, 0), (0, 1)))
-    chance, paid = Decisions(system, policy, runs.starts, runs.ages, before, after).at(math.inf)
-    last = np.full(runs.ages.shape[:2], half.shape[-1])
+    chance, paid = Decisions(system, policy, runs.starts, runs.ages, runs.spans).at(math.inf)
+    last = runs.whole()
     rate, _, chain = _price(system, runs, last, chance, system.loss + paid + (1 - chance) * system.price)
     return _result(system, runs, rate, _cut_off_error(system, runs, rate, chain, False))
 
@@ -182,13 +190,14 @@ def iterate(system: System, level: int, counts: int, coarser: Result | None) -> 
     """The best cost on one grid, starting from the values on a coarser one."""
     runs = Runs(system, level, range(counts))
     cells, price, shape = runs.cells, system.price, runs.ages.shape
-    quotes = system.quotes(runs.ages)
+    quotes = system.quotes(runs.ages, spans=runs.spans)
     if coarser is not None and coarser.surface is not None:
         rate = coarser.surface.rate
         values = price - coarser.surface.margin(np.arange(counts)[:, None], runs.starts, math.inf)
     else:  # start from replacing at every failure
-        whole = np.full(shape[:2], shape[2] - 1)
-        rate, values, _ = _price(system, runs, whole, np.zeros(shape), np.full(shape, system.loss + price))
+        rate, values, _ = _price(
+            system, runs, runs.whole(), np.zeros(shape), np.full(shape, system.loss + price)
+        )
     allowed = np.full(cells.near.shape, system.model.preventive_replacement) & (cells.time > 0)
     allowed[0, 0, 0] = False
     stop = np.full(shape, price)

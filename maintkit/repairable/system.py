@@ -8,7 +8,7 @@ import numpy as np
 from maintkit.checks import Array
 from maintkit.repairable.ageing import Ageing
 from maintkit.repairable.model import KijimaI, KijimaII, Model, is_function, lifetime_at
-from maintkit.repairable.quotes import DEAREST, QuoteBook, Quotes, ask
+from maintkit.repairable.quotes import DEAREST, QuoteBook, Quotes, Spans, ask
 
 # A function of the count is compared at these counts, to find where it stops changing.
 PROBES = (*range(13), 16, 24, 32, 48, 64, 128, 256)
@@ -26,9 +26,10 @@ class System:
         self.memoryless = not (isinstance(self.repair, KijimaI) and 0 < self.theta < 1)
         # Without replacements the virtual age then grows for ever.
         self.drifts = self.theta == 1 or not self.memoryless
-        self._book = QuoteBook(model.repair_cost if model.repair else 0.0, self.price)
         self._ageings: dict[int, Ageing] = {}
         self.new = self.ageing(0)
+        scan = self.new.median * np.sinh(np.linspace(0, 4, 161)) / 2
+        self._book = QuoteBook(model.repair_cost if model.repair else 0.0, self.price, scan)
 
     def ageing(self, count: int) -> Ageing:
         lifetime = self.model.lifetime
@@ -39,11 +40,13 @@ class System:
             self._ageings[count] = Ageing(lifetime_at(self.model, count))
         return self._ageings[count]
 
-    def quotes(self, ages: Array, first_count: int = 0, *, averaged: bool | None = None) -> Quotes:
+    def quotes(
+        self, ages: Array, first_count: int = 0, *, averaged: bool | None = None, spans: Spans | None = None
+    ) -> Quotes:
         """The repair costs at ages[n] after first_count + n failures, as the model's policies see them."""
         if averaged is None:
             averaged = not self.model.observe_repair_cost
-        return self._book.at(ages, self.first_count + first_count, averaged=averaged)
+        return self._book.at(ages, self.first_count + first_count, averaged, spans)
 
     def at_failure(self, quotes: Quotes, repaired: Array, replaced: Array | float) -> tuple[Array, Array]:
         """The cost from a failure on, with the better choice made, and the chance that it is to repair."""
@@ -67,6 +70,17 @@ class System:
             return math.inf
         stake = self.loss + (0.0 if self.model.failure_replacement else self._typical_costs[0, 2])
         return float(self.new.age_at(self.price / max(stake, 1e-3 * self.price)))
+
+    @cached_property
+    def shortest_range(self) -> float:
+        """A lower guess at the range of start ages in a cycle.
+
+        Under Kijima I the age creeps up at θ times the clock, so the best cycle spans about √θ lives.
+        """
+        return min(
+            2 * self.cycle,
+            math.inf if self.memoryless else 4 * max(self.theta, 1e-14) ** 0.5 * self.new.median,
+        )
 
     @cached_property
     def _probe_ages(self) -> Array:
