@@ -17,7 +17,7 @@ import numpy as np
 
 from maintkit.checks import Array
 from maintkit.composite import quadrature
-from maintkit.composite.model import SHIFTS, Control, Subsystem
+from maintkit.composite.model import LEAST_RATE, SHIFTS, Control, Subsystem
 from maintkit.composite.quadrature import Primitive
 from maintkit.markov import Process
 
@@ -45,11 +45,11 @@ class Runs:
             z, weights = quadrature.nodes(self.scores)
             self.density = np.exp(-(z**2) / 2)
             self.density /= (self.density * weights).sum()
-            self.rates = self.rate.quantile(ndtr(z.reshape(-1, 1))).T.ravel()  # [cell, node], flat
+            rates = self.rate.quantile(ndtr(z.reshape(-1, 1)))
+            self.rates = rates.clip(min=LEAST_RATE).T.ravel()  # [cell, node], flat
             self._starts = np.repeat(self.wear, z.size)
             self.life = subsystem._life.at(self._starts, self.rates)
-            with np.errstate(divide="ignore"):
-                trials = [*np.geomspace(shortest, longest, 3), *(e / self.rates for e in (0.03, 0.3, 3))]
+            trials = [*np.geomspace(shortest, longest, 3), *(e / self.rates for e in (0.03, 0.3, 3))]
             errors = np.max(
                 [quadrature.doubt(self.scores, self.failing(t)).max(axis=0) for t in trials], axis=0
             )
@@ -89,11 +89,10 @@ class Chain:
         self._edges = np.arange(1, cells) - shift  # where cells 1.. begin, in units of 1 / N
         self._reach = (self._edges[:, None] - np.arange(cells)).clip(min=0) / (cells - self._edges[:, None])
         self._pairs = np.tril_indices(cells - 1, m=cells)  # (j - 1, k), for k < j
-        with np.errstate(divide="ignore", invalid="ignore"):
-            table = [
-                runs.failing(np.repeat(reach, runs.density.size) / runs.rates)[: j + 1].copy()
-                for j, reach in enumerate(self._reach)
-            ]
+        table = [
+            runs.failing(np.repeat(reach, runs.density.size) / runs.rates)[: j + 1].copy()
+            for j, reach in enumerate(self._reach)
+        ]
         self._on_the_way = Primitive(
             runs.scores, np.concatenate([np.empty((0, *runs.density.shape)), *table])
         )

@@ -15,6 +15,7 @@ from maintkit.markov import Indices, whole_numbers
 CRITERIA = ("calendar", "paper", "on_failure")
 MAX_CELLS = 400
 MAX_SIZE = 1_000_000  # subsystems x cells²
+LEAST_RATE = 1e-100  # stands for a wear rate of 0, by which the user's lifetime may divide
 # Cell j covers wear from (j - shift) / N to (j + 1 - shift) / N. The hair keeps j / N itself in cell j.
 SHIFTS = {"down": 1e-12, "nearest": 0.5, "up": 1 - 1e-12}
 
@@ -74,7 +75,7 @@ class Subsystem:
     def __post_init__(self) -> None:
         _check_name(self.name)
         rate = Law("wear_rate", self.wear_rate, TRIAL_WEARS)
-        rates = rate.at(TRIAL_WEARS).quantile([0.5, 0.8, 0.2])
+        rates = rate.at(TRIAL_WEARS).quantile([0.5, 0.8, 0.2]).clip(min=LEAST_RATE)
         checks.store(
             self,
             working_controls=_listed("working_controls", self.working_controls, Control),

@@ -1,5 +1,6 @@
 """The best period and controls, the gain of a given policy, and the rivals that show what they are worth."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -21,6 +22,7 @@ from maintkit.composite.time_based import best_rule, rule_gain
 
 SCAN = 25
 MAX_SCAN = 10_000
+COARSE = 0.25  # a bias of the cells above this share of the income may have decided the period
 
 
 def solve(
@@ -46,9 +48,18 @@ def solve(
     # Where more wear is never better, rounding it down and up brackets the gain of continuous wear.
     others = [plant.gain(period, plant.best(period, way)) for way in ("down", "up") if way != model.rounding]
     error = max(abs(other - gain) for other in others)
-    for chain, result in zip(plant.chains, results, strict=True):
-        income = np.abs(chain.runs.earned(period)[0]).max()
-        error += result.error + chain.runs.error * max(income / period, abs(result.gain[0]))
+    sizes = [
+        max(np.abs(chain.runs.earned(period)[0]).max() / period, abs(result.gain[0]))
+        for chain, result in zip(plant.chains, results, strict=True)
+    ]
+    if len(periods) > 1 and error > COARSE * sum(sizes):
+        warnings.warn(
+            f"at the period found, {period:.3g}, the gain is known only to within {error:.2g}: a run is too "
+            'short for these cells. Use more cells, rounding="nearest" or a higher period_range',
+            stacklevel=2,
+        )
+    for chain, result, size in zip(plant.chains, results, sizes, strict=True):
+        error += result.error + chain.runs.error * size
     return Solution(
         model=model,
         policy=plant.policy(period, results),

@@ -74,6 +74,8 @@ def bounds(periods: Array, lower: Array, upper: Array, kept: Any, ax: "Axes | No
     width = min(2.5, 80 / len(periods))
     for chosen, colour, label in ((kept, display.BLUE, "kept"), (~kept, display.ORANGE, "dropped")):
         ax.vlines(periods[chosen], lower[chosen], upper[chosen], color=colour, linewidth=width, label=label)
+        ends = np.repeat(periods[chosen], 2), np.column_stack([lower, upper])[chosen].ravel()
+        ax.plot(*ends, "_", color=colour, markersize=3 * width)  # bounds that have met would not show
     ax.set(xlabel=PERIOD, ylabel="Bounds on the gain (income per unit time)")
     ax.legend(frameon=False)
     return ax

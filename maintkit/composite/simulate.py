@@ -7,7 +7,7 @@ import numpy as np
 
 from maintkit import checks
 from maintkit.checks import Array
-from maintkit.composite.model import Model, Policy, TimePolicy, check_policy
+from maintkit.composite.model import LEAST_RATE, Model, Policy, TimePolicy, check_policy
 from maintkit.estimates import Estimate, check_runs, ratio_of_means, sample_mean
 from maintkit.markov import Indices
 
@@ -88,7 +88,7 @@ def _histories(
         down, allowed = downtimes[chosen], np.full(size, period)
         if criterion == "calendar":  # it runs from the end of the work to the next date in the calendar
             allowed = np.where(down > 0, -down % period, period)
-        rate = part._rate.at(wear).sample(rng)
+        rate = part._rate.at(wear).sample(rng).clip(min=LEAST_RATE)
         life = part._life.at(wear, rate).sample(rng)
         failed, worked = life < allowed, np.minimum(life, allowed)
         moments = worked * (np.arange(POINTS)[:, None] + rng.random((POINTS, size))) / POINTS

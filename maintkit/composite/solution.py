@@ -109,5 +109,6 @@ class TimeBased(Summary):
         for position, (part, rule) in enumerate(zip(self.model.subsystems, self.policy.rules, strict=True)):
             planned = f"{part.working_controls[rule.preventive].name} after {rule.every} periods; "
             corrective = f"{part.failed_controls[rule.corrective].name} on failure"
-            rows[f"{position}: {part.name}"] = planned * (rule.every < math.inf) + corrective
+            routine = f"{part.working_controls[rule.routine].name}; "
+            rows[f"{position}: {part.name}"] = routine + planned * (rule.every < math.inf) + corrective
         return f"Time-based, with a visit every {self.period:.4g}", rows

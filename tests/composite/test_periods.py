@@ -151,6 +151,24 @@ def test_the_best_time_rule_matches_a_chain_that_counts_inspections(pump):
     assert (rule.every, rule.preventive, rule.corrective) == max(gains, key=gains.get)
 
 
+def test_a_period_that_only_the_cells_favour_comes_with_a_warning(pump):
+    model = replace(pump, period_range=(0.01, 18), inspection_cost=0)
+    with pytest.warns(UserWarning, match="too short for these cells"):
+        solution = composite.solve(model)
+    assert solution.error > 25
+    assert "caution" in repr(solution)
+
+
+def test_a_lifetime_may_divide_by_a_rate_that_underflows(pump):
+    part = replace(
+        pump.subsystems[0],
+        wear_rate=stats.gamma(0.01),
+        lifetime=lambda wear, rate: stats.expon(scale=1 / rate),
+    )
+    process = composite.process(replace(pump, subsystems=[part]), period=5)
+    assert process.transition[0, 0, :12].sum() == pytest.approx(6**-0.01, abs=1e-7)
+
+
 def test_more_freedom_never_earns_less(plant):
     shared = composite.solve(plant)
     assert (
