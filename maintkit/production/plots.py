@@ -92,5 +92,7 @@ def _mark(model: Model, ax: "Axes", x: Indices, y: Indices, marker: str, colour:
 
 
 def _legend(ax: "Axes") -> "Axes":
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=9)
+    legend = ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=9)
+    for line in legend.get_lines():
+        line.set(markersize=5.5, markeredgewidth=0.4)
     return ax
