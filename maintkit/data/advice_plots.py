@@ -38,7 +38,7 @@ def spread(advice: "Recommendation", name: str, ax: "Axes | None") -> "Axes":
     ax, interval = axes(ax, (7, 3)), advice.estimates[name]
     factor = 100 if "saving" in name else 1
     values = factor * advice.draws[name].dropna().to_numpy()
-    finite = values[values < (advice._never if "age" in name else np.inf)]
+    finite = values[np.abs(values) < (advice._never if "age" in name else np.inf)]
     top = 0.0
     if len(finite):  # a long tail would squeeze the rest into one bar
         low, middle, high = np.quantile(finite, [0.1, 0.5, 0.75])

@@ -155,7 +155,7 @@ def assign(table: Mapping[str, Cells], given: Mapping[str, Any]) -> dict[str, st
         return [name for name in names if name not in chosen.values()]
 
     for role in ROLES:
-        if role in given or (role == "state" and "reading" in chosen):
+        if role in given or (role == "state" and ("reading" in chosen or "unit" not in chosen)):
             continue
         ranks = {name: hint[1] for name in free() if (hint := suggested_role(name)) and hint[0] == role}
         suitable = {name: rank for name, rank in ranks.items() if _suits(role, table[name])}

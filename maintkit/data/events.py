@@ -54,7 +54,8 @@ def _keys(column: Cells) -> set[str]:
 def in_words(column: Cells) -> bool:
     """Whether a column names events, whatever its own name."""
     keys = _keys(column)
-    return keys <= _WORDS.keys() and any(len(key) > 2 and _WORDS[key] == FAILURE for key in keys)
+    telling = (len(key) > 2 and _WORDS[key] in (FAILURE, RUNNING) for key in keys)
+    return keys <= _WORDS.keys() and (keys == {"f", "s"} or any(telling))
 
 
 def recognisable(column: Cells) -> bool:
@@ -103,6 +104,8 @@ def decode(
     meaning |= dict.fromkeys(replacements, REPLACEMENT) | dict.fromkeys(failures, FAILURE)
     rest = {key for key in keys if key not in meaning}
     if failures:
+        if not rest and "" in meaning:  # failures are ticked, and the other rows left empty
+            meaning[""] = RUNNING
         meaning |= {key: RUNNING if _WORDS.get(key) in (None, FAILURE) else _WORDS[key] for key in rest}
     else:
         answers = {key for key in rest if key in _YES | _NO} if rest & (_YES | _NO) - {"f"} else set()

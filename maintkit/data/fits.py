@@ -90,8 +90,14 @@ class FittedModel(Summary):
         size = checks.integer("size", size, minimum=1, maximum=1_000_000)
         rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed))
         copies = []
-        for row in self._region.draws(size, rng):
-            changes: dict[str, Any] = _named(self.name, np.clip(row, -600, 600))
+        # Records that all enter late can leave shapes near 0 open, whose mean life would overflow.
+        centre = math.log(self.scale)
+        limits = (
+            [min(-4.0, self._region.best[0]), centre - 100, -math.inf],
+            [math.inf, centre + 100, math.inf],
+        )
+        for row in np.clip(self._region.draws(size, rng), *limits):
+            changes: dict[str, Any] = _named(self.name, row)
             if self._transitions is not None:
                 changes["transition"], changes["start_distribution"] = self._transitions.draw(rng)
             copies.append(replace(self, **changes, log_likelihood=math.nan))

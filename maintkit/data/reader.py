@@ -162,7 +162,9 @@ def _evident_kind(fields: Fields, clock: times.Times, event: Indices) -> str:
     if "state" in fields or "reading" in fields or (event == events.INSPECTION).any():
         return "inspections"
     # Rows that only repeat each other are separate units, even under one name.
-    if not (fields.histories and any((x > fields.earliest(x)).any() for x in (clock.time, event * 1.0))):
+    if not (
+        fields.histories and any((x > fields.earliest(x)).any() for x in (clock.time, event.astype(float)))
+    ):
         for name, column in fields.spare() if "unit" not in fields and "unit" not in fields.given else ():
             if _groups_histories(column, clock.time, event):
                 raise ValueError(

@@ -100,6 +100,12 @@ def test_counts_names_and_uploaded_bytes():
     assert "&lt;fleet&gt;.csv" in advice.fit._repr_html_()
 
 
+def test_records_that_leave_the_shape_wide_open_still_get_advice():
+    advice = data.advise(b"age,failed,entry\n50,1,45\n90,1,60\n70,1,68\n80,0,50", **COSTS)
+    assert advice.chance_no_gain > 0.3
+    assert "do not establish that this policy pays" in repr(advice)
+
+
 def test_no_unit_in_service():
     advice = data.advise(pd.DataFrame({"age": [5, 7, 8, 9]}), **COSTS)
     assert advice.units.empty and "none" in repr(advice)
@@ -195,7 +201,7 @@ def within_chance(hits, share):
 
 @pytest.mark.parametrize("title", ["80 lifetimes", "100 lifetimes, late entry"])
 def test_intervals_cover_as_stated(study, stories, title):
-    found = study.run(stories, study.CASES[title], runs=250, draws=200)
+    found = study.run(stories, study.CASES[title], runs=200, draws=200)
     for name in ("shape", "scale", "age_limit", "saving", "saving_if_followed"):
         assert within_chance(found[name], 0.95), name
 

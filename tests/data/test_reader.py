@@ -33,6 +33,8 @@ def spells(text, *names, **options):
         ("age,state / 5,failed / 6,running", {}, [1, 0]),
         ("age,status / 5,replacement / 6,end", {"failed": "replacement"}, [1, 0]),
         ("age,line / 5,1 / 6,2 / 7,2", {"event": "none"}, [1, 1, 1]),
+        ("age,state / 5,F / 6,S", {}, [1, 0]),
+        ("age,failed / 5,x / 6,", {"failed": "x"}, [1, 0]),
         ("age / 5 / 6", {}, [1, 1]),
     ],
 )
