@@ -8,6 +8,8 @@ left is a problem in n alone.
 import numpy as np
 
 from maintkit.checks import Array
+from maintkit.repairable.decisions import Decisions
+from maintkit.repairable.policy import Policy
 from maintkit.repairable.refine import Result
 from maintkit.repairable.stationary import Runs, break_even
 from maintkit.repairable.system import System
@@ -29,20 +31,34 @@ def _runs(system: System, level: int, counts: int) -> tuple[Array, float]:
     return lengths, runs.load * max(1.0, min(counts, system.last_count) / 50)
 
 
+def _price(system: System, times: Array, chance: Array, outlay: Array) -> tuple[float, Array]:
+    """λ and the values by count, when each failure costs `outlay` and is repaired with `chance`."""
+    fails = 1 - system.discount * times
+    leaks = system.discount * times[-1:] + fails[-1:] * (1 - chance[-1:])
+    return break_even((fails * outlay)[:, None], times[:, None], (fails * chance)[:, None, None], leaks)
+
+
+def follow_counts(system: System, policy: Policy, level: int) -> Result:
+    """The cost on one grid of a policy that ignores the age, and replaces by its `failure_limit`."""
+    times, load = _runs(system, level, int(policy.failure_limit))
+    ages, nothing = np.full((len(times), 1, 1), system.new.median), np.zeros(1)
+    chance, paid = (
+        x.ravel() for x in Decisions(system, policy, nothing, ages, (nothing, nothing)).at(np.inf)
+    )
+    rate = _price(system, times, chance, system.loss + paid + (1 - chance) * system.price)[0]
+    return Result(rate / (system.discount or 1.0), 0.0, load)
+
+
 def count_limits(system: System, level: int, counts: int) -> Result:
     """The best cost on one grid, and the limits that achieve it."""
     times, load = _runs(system, level, counts)
-    fails = 1 - system.discount * times
     quotes = system.quotes(np.full(counts, system.new.median)[:, None])
     repaired = np.full(counts, np.inf)  # start from replacing at every failure
     failure, chance = np.full(counts, system.loss + system.price), np.zeros(counts)
     outlay, rate = failure, np.inf
     for _ in range(100):
         earlier = rate, repaired
-        leaks = system.discount * times[-1:] + fails[-1:] * (1 - chance[-1:])
-        rate, values = break_even(
-            (fails * outlay)[:, None], times[:, None], (fails * chance)[:, None, None], leaks
-        )
+        rate, values = _price(system, times, chance, outlay)
         repaired = np.r_[values[1:, 0], values[-1]]
         if abs(rate - earlier[0]) <= 1e-12 * rate and np.allclose(
             repaired, earlier[1], atol=1e-6 * system.price

@@ -11,7 +11,7 @@ from maintkit.repairable import classical, finite, stationary
 from maintkit.repairable.counting import count_limits
 from maintkit.repairable.forever import always_repairing
 from maintkit.repairable.model import Model, can_replace, is_classical, is_plain_minimal, is_rate
-from maintkit.repairable.policy import Policy, Rule, by_count
+from maintkit.repairable.policy import MAX_FAILURES, Policy, Rule, by_count
 from maintkit.repairable.pricing import plain, price
 from maintkit.repairable.refine import Result, refine
 from maintkit.repairable.surface import Surface
@@ -66,7 +66,9 @@ def optimum(system: Model | System, tolerance: float) -> Found:
         policy = _read_surface(system, result.surface)
     else:
         last = system.last_count if system.theta == 0 else math.inf
-        result = refine(lambda level, counts, _: count_limits(system, level, counts), last, tolerance, 4096)
+        result = refine(
+            lambda level, counts, _: count_limits(system, level, counts), last, tolerance, MAX_FAILURES
+        )
         policy = _read_limits(system, result.cost_limits)
     if result.cost >= forever.cost * (1 - tolerance / 10):  # no finite cycle beats repairing for ever
         doubt = forever.cost - result.cost + (result.error if math.isfinite(result.error) else 0.0)

@@ -12,6 +12,7 @@ from maintkit import checks
 from maintkit.checks import Array
 from maintkit.repairable.model import amounts
 
+MAX_FAILURES = 4096
 STATE = ("count", "start_age", "age", "remaining")
 LIMITS = ("age_limit", "repair_cost_limit", "failure_age_limit")
 
@@ -90,7 +91,12 @@ class Policy:
                 value = checks.number(name, value, infinite=True)
             checks.store(self, **{name: value})
         if self.failure_limit != math.inf:
-            checks.store(self, failure_limit=checks.integer("failure_limit", self.failure_limit, minimum=1))
+            checks.store(
+                self,
+                failure_limit=checks.integer(
+                    "failure_limit", self.failure_limit, minimum=1, maximum=MAX_FAILURES
+                ),
+            )
         checks.store(
             self,
             repair_probability=checks.number("repair_probability", self.repair_probability, maximum=1),
@@ -156,6 +162,12 @@ def last_count(policy: Policy) -> float:
 def always_repairs(policy: Policy) -> bool:
     limits = (policy.repair_cost_limit, policy.failure_age_limit, policy.failure_limit)
     return policy.repair_probability == 1 and all(value == math.inf for value in limits)
+
+
+def only_counts(policy: Policy) -> bool:
+    """Whether the policy ignores age and time, and is sure to replace by some failure."""
+    ageless = policy.age_limit == policy.failure_age_limit == math.inf
+    return ageless and policy.failure_limit < math.inf and all(r.needs == ("count",) for r in rules(policy))
 
 
 def never_repairs(policy: Policy) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from maintkit import checks
 from maintkit.repairable import classical, finite, stationary
+from maintkit.repairable.counting import follow_counts
 from maintkit.repairable.forever import always_repairing
 from maintkit.repairable.model import Model, check_model, fleet_shape, is_plain_minimal, is_rate
 from maintkit.repairable.policy import (
@@ -19,6 +20,7 @@ from maintkit.repairable.policy import (
     last_count,
     never_repairs,
     never_replaces,
+    only_counts,
 )
 from maintkit.repairable.refine import Result, refine
 from maintkit.repairable.system import System
@@ -120,7 +122,11 @@ def price(model: Model, policy: Policy, tolerance: float, level: int | None = No
     if endless and never_replaces(policy) and (system.drifts or system.last_count):
         return always_repairing(system, tolerance)
 
+    counted = math.isinf(model.horizon) and only_counts(policy) and not system.cost_varies_with_age
+
     def scheme(level: int, counts: int, coarser: Result | None) -> Result:
+        if counted:
+            return follow_counts(system, policy, level)
         if math.isfinite(model.horizon):
             return finite.march(system, policy, tolerance, level, counts)
         result = stationary.follow(system, policy, level, counts)
@@ -128,7 +134,8 @@ def price(model: Model, policy: Policy, tolerance: float, level: int | None = No
             return always_repairing(system, tolerance)
         return result
 
-    last = min(max(system.last_count, last_count(policy)), policy.failure_limit - 1) if model.repair else 0
+    last = min(max(system.last_count, last_count(policy)), policy.failure_limit - 1)
+    last = 0 if counted or model.repair is None else last
     if level is not None:
         return scheme(level, int(min(last + 1, 12 if math.isinf(last) else 256)), None)
     return refine(scheme, last, tolerance)

@@ -59,7 +59,7 @@ def extrapolate(costs: list[float]) -> tuple[float, float]:
 def choose_counts(
     scheme: Scheme, last_count: float, tolerance: float, most: int
 ) -> tuple[int, Result, float]:
-    """How many failure counts to tell apart, the coarsest result with them, and the error of stopping there.
+    """How many failure counts to tell apart, the coarsest result with them, and the relative error of that.
 
     The last count stands for all later ones.
     """
@@ -77,16 +77,21 @@ def choose_counts(
     counts = 4
     while True:
         wider = [2 * counts, 4 * counts, *([top] if last_count < most else [])]
-        here = coarse(counts)
-        gap = max(abs(coarse(more).cost - here.cost) for more in wider)
-        if 2 * counts > last_count and gap > tolerance * abs(here.cost) / 10:
+        gap = max(_gap(coarse(more), coarse(counts)) for more in wider)
+        if gap <= tolerance / 10:
+            return counts, coarse(counts), 2 * gap
+        if 2 * counts > last_count:
             return top, coarse(top), 0.0 if last_count < most else math.inf
-        if not gap > tolerance * abs(here.cost) / 10:
-            return counts, here, 2 * gap
         if 4 * counts >= most or coarse(4 * counts).load > 0.1:
-            last = abs(coarse(4 * counts).cost - coarse(2 * counts).cost)
+            last = _gap(coarse(4 * counts), coarse(2 * counts))
             return min(4 * counts, top), coarse(4 * counts), 2 * last if last < gap / 4 else math.inf
         counts *= 2
+
+
+def _gap(one: Result, other: Result) -> float:
+    """The relative difference of two costs, which may be 0 or infinite."""
+    low, high = sorted((abs(one.cost), abs(other.cost)))
+    return 0.0 if low == high else high / low - 1 if low else math.inf
 
 
 def refine(scheme: Scheme, last_count: float, tolerance: float, most_counts: int = 1024) -> Result:
@@ -95,19 +100,19 @@ def refine(scheme: Scheme, last_count: float, tolerance: float, most_counts: int
     costs = [result.cost]
     while math.isfinite(result.cost):
         cost, error = extrapolate(costs)
-        fixed = cut_off + result.error + FLOOR * abs(cost)
+        fixed = result.error + ((cut_off + FLOOR) * abs(cost) if cost else 0.0)
         allowed = tolerance * abs(cost)
         if result.load > 1 or (
             len(costs) > 2 and error <= max(allowed - fixed, min(fixed, allowed * 1e3) / 4)
         ):
-            return replace(result, cost=max(cost, 0.0), error=error + fixed)
+            return replace(result, cost=float(max(cost, 0.0)), error=float(error + fixed))
         result = scheme(len(costs), counts, result)
         costs.append(result.cost)
         # Coarse cells overstate the spread of the count, so a finer grid may do with fewer.
         while counts > 12 and len(costs) < 4 and math.isfinite(cut_off):
             fewer = scheme(len(costs) - 1, counts * 2 // 3, result)
-            gap = abs(fewer.cost - costs[-1])
-            if not gap < allowed / 20:
+            gap = _gap(fewer, Result(costs[-1]))
+            if gap > tolerance / 20:
                 break
             counts, result, cut_off = counts * 2 // 3, fewer, max(cut_off, 2 * gap)
     return result
