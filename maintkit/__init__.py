@@ -11,15 +11,17 @@ from maintkit.lifetimes import Weibull
 
 if TYPE_CHECKING:
     from maintkit import composite, data, health, phm, production, repairable
+    from maintkit.workbench.explorers import explore
     from maintkit.workbench.sweeps import sweep
 
 __version__ = "0.1.0"
-__all__ = ["Weibull", "composite", "data", "health", "phm", "production", "repairable", "sweep"]
+__all__ = ["Weibull", "composite", "data", "explore", "health", "phm", "production", "repairable", "sweep"]
+_FUNCTIONS = {"explore": "explorers", "sweep": "sweeps"}
 
 
 def __getattr__(name: str) -> Any:
-    if name == "sweep":
-        return import_module("maintkit.workbench.sweeps").sweep
+    if name in _FUNCTIONS:
+        return getattr(import_module(f"maintkit.workbench.{_FUNCTIONS[name]}"), name)
     if name in __all__:
         return import_module(f"maintkit.{name}")
     raise AttributeError(f"module 'maintkit' has no attribute {name!r}")

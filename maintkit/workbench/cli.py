@@ -8,7 +8,6 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
-from importlib.util import find_spec
 
 import maintkit
 from maintkit import checks
@@ -21,8 +20,6 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"maintkit {maintkit.__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
     for name in COMMANDS:
-        if not find_spec(f"maintkit.workbench.commands.{name}"):
-            continue
         module = import_module(f"maintkit.workbench.commands.{name}")
         # An abbreviation that works today would break when an option is added.
         command = commands.add_parser(

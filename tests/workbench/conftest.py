@@ -73,7 +73,7 @@ def toy(tmp_path):
     return add
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def eventually():
     def wait(condition, seconds=90):
         deadline = time.monotonic() + seconds

@@ -1,0 +1,119 @@
+"""The explorer for a user's own file: upload it, give the costs, and read the advice."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import ipywidgets as widgets
+
+from maintkit import data
+from maintkit.workbench.explorers.panel import LABEL, WIDE, Panel
+
+UPLOADED = "your file"
+EXAMPLES = {
+    "simulated lifetimes": "lifetimes",
+    "simulated repairs": "repairs",
+    "simulated inspections": "inspections",
+    "generator fans (Nelson 1982)": "generator_fans",
+}
+COSTS = {
+    "replacement_cost": ("price of a replacement", 1000.0),
+    "failure_loss": ("loss at a failure", 4000.0),
+    "repair_cost": ("price of a repair", 200.0),
+    "inspection_cost": ("price of an inspection", 20.0),
+    "horizon": ("horizon (0 for none)", 0.0),
+    "discount_rate": ("discount rate", 0.0),
+}
+ONLY_FOR = {"repair_cost": "repairs", "inspection_cost": "inspections"}
+# The reader's messages name these as the command line does, so the boxes carry the same labels.
+READING = (
+    *("kind", "time", "event", "failed", "replaced", "unit", "entry", "count", "state", "states", "reading"),
+    *("cuts", "step", "start", "until", "date_order", "decimal", "encoding", "sheet"),
+)
+UNITS_SHOWN = 10
+
+
+class FileExplorer(Panel):
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        look = {"style": LABEL, "layout": WIDE}
+        self._upload = widgets.FileUpload(description="Upload CSV or Excel", layout={"width": "16em"})
+        self._upload.observe(self._uploaded, "value")
+        self._kind = ""
+        main = {
+            "records": widgets.Dropdown(options=[*EXAMPLES, UPLOADED], description="records", **look),
+            **{
+                name: widgets.FloatText(value, description=label, **look)
+                for name, (label, value) in COSTS.items()
+            },
+            "confidence": widgets.FloatSlider(
+                0.95, min=0.5, max=0.99, step=0.01, description="confidence", continuous_update=False, **look
+            ),
+        }
+        narrow = {"style": {"description_width": "8em"}, "continuous_update": False}
+        reading = {
+            name: widgets.Text(description="--" + name.replace("_", "-"), **narrow) for name in READING
+        }
+        reading["drop_invalid"] = widgets.Checkbox(False, description="--drop-invalid")
+        folded = widgets.Accordion([widgets.VBox(list(reading.values()))], titles=["How to read the file"])
+        super().__init__(
+            "From a file to a policy", main | reading, [self._upload, *main.values(), folded], settings
+        )
+
+    def _uploaded(self, _change: Any) -> None:
+        if self.controls["records"].value == UPLOADED:
+            self._update()
+        self.controls["records"].value = UPLOADED
+
+    def _reading(self) -> dict[str, Any]:
+        """The reading options in use. They describe the user's file, and would only trip up an example."""
+        if self.controls["records"].value != UPLOADED:
+            return {}
+        given = {name: text for name in READING if (text := self.controls[name].value.strip())}
+        if "step" in given:
+            with suppress(ValueError):  # the reader names a step that is no number
+                given["step"] = float(given["step"])
+        return given | ({"drop_invalid": True} if self.controls["drop_invalid"].value else {})
+
+    def _costs(self) -> dict[str, Any]:
+        values = {
+            name: self.controls[name].value for name in COSTS if ONLY_FOR.get(name, self._kind) == self._kind
+        }
+        return {
+            name: value for name, value in values.items() if value or name not in ("horizon", "discount_rate")
+        }
+
+    @property
+    def code(self) -> str:
+        chosen = self.controls["records"].value
+        if chosen == UPLOADED:
+            source = repr(self._upload.value[0]["name"] if self._upload.value else "your-file.csv")
+        else:
+            source = f"data.example({EXAMPLES[chosen]!r})"
+        given = self._reading() | self._costs() | {"confidence": round(self.controls["confidence"].value, 9)}
+        arguments = "".join(f"    {name}={value!r},\n" for name, value in given.items())
+        return f"from maintkit import data\n\nsolution = data.advise(\n    {source},\n{arguments})\n"
+
+    def _compute(self) -> None:
+        chosen = self.controls["records"].value
+        if chosen != UPLOADED:
+            records = data.read(data.example(EXAMPLES[chosen]))
+        elif self._upload.value:
+            file = self._upload.value[0]
+            records = data.read(bytes(file["content"]), name=file["name"], **self._reading())
+        else:
+            raise ValueError("there is no file yet; upload one, or choose an example")
+        self._kind = records.kind
+        for name, kind in ONLY_FOR.items():
+            self.controls[name].layout.display = None if kind == records.kind else "none"
+        self._message.value = "<i>Working out the advice…</i>"
+        fit = data.fit(records, confidence=round(self.controls["confidence"].value, 9))
+        self.solution = advice = data.advise(fit, **self._costs())
+        saving = advice.estimates["saving"]
+        interval = f"{saving.low:z.1%} to {saving.high:z.1%}"
+        headline = f"Saving against running to failure: {saving.value:z.1%} ({interval})"
+        details = advice._repr_html_()
+        if len(advice.units):
+            details += f"<p><b>The most urgent units in service</b> (of {len(advice.units):,} rows)</p>"
+            urgent = advice.units.head(UNITS_SHOWN)
+            details += urgent.to_html(index=False, border=0, na_rep="", float_format="{:.5g}".format)
+        self._show(headline, details + f"<p>{records._repr_html_()}</p>", advice.plot)
