@@ -159,7 +159,7 @@ class Reproduction:
         found = [f"{id}: recorded, but no longer claimed" for id in recorded if id not in self._answers]
         for id, answer in self._answers.items():
             if id not in recorded:
-                found.append(f"{id}: not in the record; run `make record` to accept it")
+                found.append(f"{id}: not in the record; accept it with `make record` or --record")
                 continue
             for key, drift in (("published", 0), ("computed", self._claims[id].drift), ("verdict", 0)):
                 if not claims.matches_record(recorded[id][key], answer[key], float(drift)):

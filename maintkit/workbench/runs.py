@@ -9,7 +9,7 @@ from typing import Any
 from maintkit import checks
 from maintkit.workbench import files, parameters
 from maintkit.workbench.claims import Paper, read_paper
-from maintkit.workbench.reproduction import OUTPUT
+from maintkit.workbench.reproduction import OUTPUT, RECORD
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +83,7 @@ def run_families(
     timeout: float,
     workers: int | None = None,
     progress: bool = True,
+    record: bool = False,
 ) -> list[FamilyRun]:
     """Run every notebook into `folder`/<family>/, each with those of the `given` parameters that it has."""
     from maintkit.workbench.execute import Job, run_notebooks
@@ -92,7 +93,7 @@ def run_families(
             source=notebook,
             target=folder / family.name / notebook.name,
             parameters={name: given[name] for name in parameters.declared(notebook) if name in given},
-            environment={OUTPUT: str(folder / family.name)},
+            environment={OUTPUT: str(folder / family.name)} | ({RECORD: "1"} if record else {}),
         )
         # A paper with several notebooks has the long ones, and those should not start last.
         for family in sorted(families, key=lambda family: -len(family.notebooks))

@@ -97,6 +97,7 @@ def test_a_time_out(toy, words, tmp_path):
         (["-p", "loss", "1", "-p", "loss", "2"], "given twice"),
         (["--timeout", "0"], "--timeout"),
         (["--workers", "0"], "--workers"),
+        (["--record", "-p", "loss", "1"], "leave out -p"),
     ],
 )
 def test_bad_options_stop_before_anything_runs(toy, words, tmp_path, capsys, extra, message):

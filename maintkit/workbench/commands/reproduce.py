@@ -43,6 +43,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--list", action="store_true", help="show the families and their parameters, and stop"
     )
+    parser.add_argument(
+        "--record", action="store_true", help="accept this run of your --source as its record"
+    )
     add_run_options(parser)
 
 
@@ -54,9 +57,13 @@ def run(options: argparse.Namespace) -> int:
     check_run_options(options)
     given = parameters.from_options(options.parameter)
     parameters.check(given, [notebook for family in families for notebook in family.notebooks])
+    if options.record and (given or not options.source):
+        raise ValueError("--record needs --source, and takes the notebooks' own parameters: leave out -p")
     report.check_target(options.out)
     with files.publishing(options.out) as staging:
-        runs = run_families(families, given, staging, timeout=options.timeout, workers=options.workers)
+        runs = run_families(
+            families, given, staging, timeout=options.timeout, workers=options.workers, record=options.record
+        )
         report.write_report(runs, staging)
     for result in runs:
         print(f"{result.family.name}: {claims.tally(result.counts) or 'no verdicts'}")
