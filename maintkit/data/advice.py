@@ -308,6 +308,10 @@ def advise(
         units["chance_past_best_age"] = np.searchsorted(limits, units["age"], side="right") / len(limits)
     if not acts and units["due_age"].notna().any():
         notes.append("Some units in service are old enough to be worth replacing all the same.")
+    if not acts and (most := estimates["saving"].high) >= 0.01:
+        notes.append(
+            f"The records leave room for a saving of up to {most:.0%}; fit again after more failures."
+        )
     if acts and 1 - pays.mean() > 1 - fitted.confidence:
         notes.append("The records do not establish that this policy pays: it may cost more than it saves.")
     return Recommendation(

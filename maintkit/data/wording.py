@@ -17,7 +17,7 @@ def age(value: float, records: Records) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:z.1f}%" if share > -10 else "below -1000%"
+    return f"{100 * share:z.{2 if 0 < abs(share) < 0.01 else 1}f}%" if share > -10 else "below -1000%"
 
 
 def chance(share: float, draws: int) -> str:

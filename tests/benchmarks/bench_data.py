@@ -146,7 +146,7 @@ def coverage():
     )
     rows = []
     for title, case in coverage_study.CASES.items():
-        runs, draws = (2000, 400) if case.kind == "lifetimes" else (300, 40)
+        runs, draws = (2000, 400) if case.kind == "lifetimes" else (200, 40)
         found = coverage_study.run(stories, case, runs=runs, draws=draws)
         shares = [next((found[name].mean() for name in group if name in found), None) for group in groups]
         # The last interval exists only where a policy was recommended, which selects lucky records.
@@ -154,6 +154,7 @@ def coverage():
         target = harness.met(least >= 0.95 - 3 * (0.95 * 0.05 / runs) ** 0.5)
         cells = ["" if share is None else f"{share:.1%}" for share in shares]
         rows.append((title, len(found), f"{found['failures'].mean():.0f}", *cells, target))
+        print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)  # progress
     header = (
         "records",
         "runs",

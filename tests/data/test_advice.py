@@ -82,6 +82,7 @@ def test_fans_that_barely_age_may_not_be_worth_replacing():
     assert advice.chance_no_gain == pytest.approx(stats.norm.cdf(-math.log(shape) / 0.253), abs=0.05)
     assert (advice.estimates["age_limit"].high, advice.estimates["saving"].low) == (math.inf, 0)
     assert advice.words[0].startswith("Run each unit to failure")
+    assert "leave room for a saving" in advice.notes[0]
     assert advice.to_dict()["actions"] == {"run to failure": 58}
 
 
