@@ -10,12 +10,23 @@ from typing import TYPE_CHECKING, Any
 from maintkit.lifetimes import Weibull
 
 if TYPE_CHECKING:
-    from maintkit import composite, data, health, phm, production, repairable
+    from maintkit import composite, data, health, markov, phm, production, repairable
     from maintkit.workbench.explorers import explore
     from maintkit.workbench.sweeps import sweep
 
 __version__ = "0.1.0"
-__all__ = ["Weibull", "composite", "data", "explore", "health", "phm", "production", "repairable", "sweep"]
+__all__ = [
+    "Weibull",
+    "composite",
+    "data",
+    "explore",
+    "health",
+    "markov",
+    "phm",
+    "production",
+    "repairable",
+    "sweep",
+]
 _FUNCTIONS = {"explore": "explorers", "sweep": "sweeps"}
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 
 def number(
@@ -80,6 +81,16 @@ def array(
             raise ValueError(f"{where} must be {rule}, not {values[index]:.12g}")
     values.flags.writeable = False
     return values
+
+
+def whole_numbers(name: str, value: Any, **limits: Any) -> Indices:
+    """A read-only table of whole numbers, such as a policy. `limits` are those of `array`."""
+    values = array(name, value, **{"maximum": 2**31, **limits})
+    if values.size == 0 or (values != np.round(values)).any():
+        raise ValueError(f"{name} must hold whole numbers, and at least one")
+    table = values.astype(np.intp)
+    table.flags.writeable = False
+    return table
 
 
 def probabilities(name: str, value: Any, *, shape: tuple[int | None, ...] | None = None) -> Array:

@@ -18,14 +18,11 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from maintkit import checks
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 
 __all__ = ["LongRun", "Process", "evaluate", "policy_iteration", "value_iteration"]
-
-Indices = NDArray[np.intp]
 
 TIE = 1e-12  # values this close, relative to their size, differ only by rounding
 MAX_ITERATIONS = 2_000
@@ -48,16 +45,6 @@ def backward_induction(
     for stage in stages:
         later, actions = cheapest(action_costs(stage, later))
         yield later, actions
-
-
-def whole_numbers(name: str, value: Any, **limits: Any) -> Indices:
-    """A read-only table of whole numbers, such as a policy. `limits` are those of `checks.array`."""
-    values = checks.array(name, value, **{"maximum": 2**31, **limits})
-    if values.size == 0 or (values != np.round(values)).any():
-        raise ValueError(f"{name} must hold whole numbers, and at least one")
-    table = values.astype(np.intp)
-    table.flags.writeable = False
-    return table
 
 
 def draw(rng: np.random.Generator, matrix: Array, rows: Indices) -> Indices:
@@ -206,7 +193,7 @@ def value_iteration(process: Process, *, tolerance: float = 1e-6, max_sweeps: in
 
 def _checked_policy(name: str, process: Process, policy: Any) -> Indices:
     actions, states = process.reward.shape
-    policy = whole_numbers(name, policy, shape=(states,), maximum=actions - 1)
+    policy = checks.whole_numbers(name, policy, shape=(states,), maximum=actions - 1)
     forbidden = np.isinf(process.reward[policy, np.arange(states)])
     if forbidden.any():
         raise ValueError(f"{name} takes a forbidden action in state {forbidden.argmax()}")

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from maintkit import checks
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 from maintkit.composite.laws import TRIAL_WEARS, Curve, Law
-from maintkit.markov import Indices, whole_numbers
 
 CRITERIA = ("calendar", "paper", "on_failure")
 MAX_CELLS = 400
@@ -97,14 +96,14 @@ class Model:
 
     inspection_cost  for each inspection of the whole plant
     cells            N: wear is cut into N cells, and cell k stands for wear k / N
-    rounding         which cell a wear falls in: "down" as in the paper, "nearest" (far less biased) or "up"
+    rounding         which cell a wear falls in: "nearest", "down" as in the paper (far more biased) or "up"
     """
 
     subsystems: Sequence[Subsystem]
     period_range: tuple[float, float]
     inspection_cost: float = 0.0
     cells: int = 50
-    rounding: str = "down"
+    rounding: str = "nearest"
 
     def __post_init__(self) -> None:
         shortest, longest = checks.array(
@@ -121,9 +120,7 @@ class Model:
             rounding=checks.choice("rounding", self.rounding, SHIFTS),
         )
         if len(self.subsystems) * self.cells**2 > MAX_SIZE:
-            raise ValueError(
-                f'subsystems x cells² must be at most {MAX_SIZE:,}: use fewer, with rounding="nearest"'
-            )
+            raise ValueError(f"subsystems x cells² must be at most {MAX_SIZE:,}: use fewer cells")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -137,13 +134,13 @@ class Policy:
     period: float
     controls: Indices
     criterion: str = "calendar"
-    rounding: str = "down"
+    rounding: str = "nearest"
 
     def __post_init__(self) -> None:
         checks.store(
             self,
             period=checks.number("period", self.period, positive=True),
-            controls=whole_numbers("controls", self.controls, shape=(None, 2, None)),
+            controls=checks.whole_numbers("controls", self.controls, shape=(None, 2, None)),
             criterion=checks.choice("criterion", self.criterion, CRITERIA),
             rounding=checks.choice("rounding", self.rounding, SHIFTS),
         )

@@ -13,7 +13,7 @@ from maintkit.composite.model import SHIFTS, Model, Policy
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PERIOD, GAIN = "Inspection period (time units)", "Gain (income per unit time)"
+PERIOD, GAIN = "inspection period (time units)", "gain (income per unit time)"
 
 
 def stretches(model: Model, policy: Policy) -> Iterator[tuple[int, bool, float, float, str]]:
@@ -45,7 +45,7 @@ def controls(model: Model, policy: Policy, ax: "Axes | None") -> "Axes":
     )
     labels = [_literal(f"{part.name}, {found}") for part in parts for found in ("working", "failed")]
     ax.set_yticks((2.4 * np.arange(len(parts))[:, None] + [0, 1]).ravel(), labels)
-    ax.set(xlabel="Wear found at the inspection (0 is new)", xlim=(0, 1), ylim=(2.4 * len(parts) - 0.7, -0.7))
+    ax.set(xlabel="wear found at the inspection (0 is new)", xlim=(0, 1), ylim=(2.4 * len(parts) - 0.7, -0.7))
     shown = [name for name in names if name in used]
     handles = [Patch(color=colours[name]) for name in shown]
     ax.legend(
@@ -76,7 +76,7 @@ def bounds(periods: Array, lower: Array, upper: Array, kept: Any, ax: "Axes | No
         ax.vlines(periods[chosen], lower[chosen], upper[chosen], color=colour, linewidth=width, label=label)
         ends = np.repeat(periods[chosen], 2), np.column_stack([lower, upper])[chosen].ravel()
         ax.plot(*ends, "_", color=colour, markersize=3 * width)  # bounds that have met would not show
-    ax.set(xlabel=PERIOD, ylabel="Bounds on the gain (income per unit time)")
+    ax.set(xlabel=PERIOD, ylabel="bounds on the gain (income per unit time)")
     ax.legend(frameon=False)
     return ax
 
@@ -89,7 +89,7 @@ def survivors(steps: list[tuple[Array, Any]], ax: "Axes | None") -> "Axes":
     periods, kept = (np.concatenate(column) for column in zip(*steps, strict=True))
     ax.plot(periods[~kept], number[~kept], "x", color=display.ORANGE, markersize=5, label="dropped")
     ax.plot(periods[kept], number[kept], "|", color=display.BLUE, markersize=9, label="kept")
-    ax.set(xlabel=PERIOD, ylabel="Step of the search", ylim=(len(steps) + 0.5, 0.5))
+    ax.set(xlabel=PERIOD, ylabel="step of the search", ylim=(len(steps) + 0.5, 0.5))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
     return ax

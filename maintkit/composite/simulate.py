@@ -6,10 +6,9 @@ import warnings
 import numpy as np
 
 from maintkit import checks
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 from maintkit.composite.model import LEAST_RATE, Model, Policy, TimePolicy, check_policy
 from maintkit.estimates import Estimate, check_runs, ratio_of_means, sample_mean
-from maintkit.markov import Indices
 
 MOST_WEAR = 1 - 1e-12  # wear only approaches 1, and the user's functions may rely on that
 POINTS = 4  # random times at which a run's income is sampled

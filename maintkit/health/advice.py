@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 from maintkit.display import Summary
 from maintkit.health import plots
 from maintkit.health.model import Model, action_name, check_model, check_start
 from maintkit.health.recurrence import check_look_ahead, rolling_costs
-from maintkit.markov import Indices, cheapest
+from maintkit.markov import cheapest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

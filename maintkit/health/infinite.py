@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from maintkit import checks
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 from maintkit.display import Summary
 from maintkit.health import plots
 from maintkit.health.advice import Advice, choose, decide
@@ -34,7 +34,7 @@ from maintkit.health.model import (
     settled_age,
 )
 from maintkit.health.recurrence import MAX_ENTRIES, Recurrence, check_look_ahead, rolling_costs
-from maintkit.markov import TIE, Indices, backward_induction, cheapest
+from maintkit.markov import TIE, backward_induction, cheapest
 
 if TYPE_CHECKING:
     import pandas as pd

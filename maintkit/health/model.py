@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from maintkit import checks
-from maintkit.checks import Array
-from maintkit.markov import Indices, whole_numbers
+from maintkit.checks import Array, Indices
 
 NOTHING, REPLACE = -1, -2  # any other action is the state that maintenance aims at
 MAX_STATES = 200
@@ -92,7 +91,7 @@ class Model:
 
     def at_ages(self, ages: Any) -> tuple[Array, Array]:
         """The transition matrices [age, state, next state] and the operating costs [age, state] at `ages`."""
-        ages = whole_numbers("ages", ages, shape=(None,))
+        ages = checks.whole_numbers("ages", ages, shape=(None,))
         ages, states = np.minimum(ages, self.max_age).astype(np.intp), self.states
         matrices = _by_age("transition", self.transition, ages, (states, states), checks.probabilities)
         if self.ageing_factor > 1:
@@ -142,7 +141,7 @@ class Policy:
     actions: Indices
 
     def __post_init__(self) -> None:
-        actions = whole_numbers("actions", self.actions, shape=(None, None), minimum=REPLACE)
+        actions = checks.whole_numbers("actions", self.actions, shape=(None, None), minimum=REPLACE)
         if (actions[:, -1] != REPLACE).any():
             raise ValueError("actions must be REPLACE in the last state, which is failed")
         if (actions >= np.arange(actions.shape[1])).any():

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from maintkit import display
+from maintkit.checks import Indices
 from maintkit.health.model import NOTHING, REPLACE, Policy, action_name
-from maintkit.markov import Indices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +32,7 @@ def action_map(policy: Policy, ax: "Axes | None") -> "Axes":
     shown = [NOTHING, *targets[:: 1 + len(targets) // 7].tolist(), REPLACE]
     handles = [Patch(facecolor=colours[a], edgecolor="0.6", label=action_name(a)) for a in shown]
     ax.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=9)
-    return _state_axis(ax, states, "Age (periods)")
+    return _state_axis(ax, states, "age (periods)")
 
 
 def action_costs(costs: dict[str, float], best: str, ax: "Axes | None") -> "Axes":
@@ -41,7 +41,7 @@ def action_costs(costs: dict[str, float], best: str, ax: "Axes | None") -> "Axes
     ax.bar_label(
         bars, [f"{cost:.5g}" + " (best)" * (name == best) for name, cost in costs.items()], padding=4
     )
-    ax.set(xlabel="Discounted cost above the best action's (totals beside the bars)", ylabel="Action")
+    ax.set(xlabel="discounted cost above the best action's (totals beside the bars)", ylabel="action")
     ax.margins(x=0.15)
     ax.invert_yaxis()
     return ax
@@ -60,13 +60,13 @@ def life(state: Indices, action: Indices, reached: Indices, states: int, ax: "Ax
     ):
         ax.plot(period[when], level[when], marker, color=colour, markersize=7, label=label)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=9)
-    return _state_axis(ax, states, "Time (periods, simulated)")
+    return _state_axis(ax, states, "time (periods, simulated)")
 
 
 def _state_axis(ax: "Axes", states: int, across: str) -> "Axes":
     from matplotlib.ticker import MaxNLocator
 
-    ax.set(xlabel=across, ylabel=f"State (0 best, {states - 1} failed)", ylim=(states - 0.5, -0.5))
+    ax.set(xlabel=across, ylabel=f"state (0 best, {states - 1} failed)", ylim=(states - 0.5, -0.5))
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))
     return ax

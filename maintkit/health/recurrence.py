@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from maintkit import checks
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 from maintkit.health.model import NOTHING, REPLACE, Model
-from maintkit.markov import Indices, backward_induction
+from maintkit.markov import backward_induction
 
 MAX_LOOK_AHEAD = 2_000
 MAX_ENTRIES = 30_000_000  # ages x states²

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from maintkit import checks
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 from maintkit.display import Summary
 from maintkit.estimates import Estimate, batches, check_runs, ratio_of_means, sample_mean
 from maintkit.health import plots
 from maintkit.health.model import REPLACE, Model, Policy, action_name, check_model, check_policy, check_start
-from maintkit.markov import Indices, draw
+from maintkit.markov import draw
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,17 +1,14 @@
 """The solvers' witness: units play out their lives event by event, with no integral and no matrix product."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 from maintkit.estimates import Estimate, batches, check_runs, ratio_of_means
 from maintkit.phm.model import Model, baseline, loss_in_state, start, transitions
 from maintkit.phm.policy import Policy, on_grid
 
-States = NDArray[np.intp]
 
-
-def simulate(model: Model, policy: Policy, runs: int = 100_000, seed: int | None = 0) -> Estimate:
+def simulate(model: Model, policy: Policy, *, runs: int = 100_000, seed: int | None = 0) -> Estimate:
     """The long-run cost per unit time of `policy`, estimated from `runs` replacement cycles."""
     runs, rng = check_runs(runs, seed)
     cycles = [_cycles(model, policy, size, rng) for size in batches(runs)]
@@ -56,7 +53,7 @@ def _is_constant(model: Model) -> bool:
     return not callable(model.transition) and model.transition.ndim == 2
 
 
-def _steps_to_move(model: Model, state: States, rng: np.random.Generator) -> Array:
+def _steps_to_move(model: Model, state: Indices, rng: np.random.Generator) -> Array:
     """Under one matrix a unit stays for a geometric time. Under several it takes each step as it comes."""
     if not _is_constant(model):
         return np.ones(state.size)
@@ -65,7 +62,7 @@ def _steps_to_move(model: Model, state: States, rng: np.random.Generator) -> Arr
         return 1 + np.floor(rng.standard_exponential(state.size) / leaving[state])
 
 
-def _new_states(model: Model, state: States, now: Array, rng: np.random.Generator) -> States:
+def _new_states(model: Model, state: Indices, now: Array, rng: np.random.Generator) -> Indices:
     if not state.size:
         return state
     if _is_constant(model):

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 from maintkit.phm import quadrature
 from maintkit.phm.model import Model, baseline, losses, probe, risks, transitions
 
@@ -33,7 +32,7 @@ class Steps:
     panel_starts: Array
     panel_sums: Array  # (time, loss) from the start of a panel's step to the start of the panel
 
-    def step_of(self, ages: Array) -> NDArray[np.intp]:
+    def step_of(self, ages: Array) -> Indices:
         return np.searchsorted(self.edges, ages, side="right") - 1
 
     def part(self, ages: Array) -> Array:

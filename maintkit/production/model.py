@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from maintkit import checks
-from maintkit.checks import Array
-from maintkit.markov import Indices, whole_numbers
+from maintkit.checks import Array, Indices
 
 MAX_PERIODS = 5_000
 MAX_TABLE = 20_000_000  # periods x states x demands
@@ -87,8 +86,8 @@ class Policy:
     decision: Indices
 
     def __post_init__(self) -> None:
-        gap = whole_numbers("gap", self.gap, shape=(None, None, None), minimum=1)
-        decision = whole_numbers("decision", self.decision, shape=gap.shape)
+        gap = checks.whole_numbers("gap", self.gap, shape=(None, None, None), minimum=1)
+        decision = checks.whole_numbers("decision", self.decision, shape=gap.shape)
         if (gap > np.arange(len(gap), 0, -1)[:, None, None]).any():
             raise ValueError("gap must not reach past the last period")
         if (decision > gap).any():
@@ -114,7 +113,7 @@ def check_policy(model: Model, policy: Any) -> None:
 
 def check_plan(model: Model, plan: Any) -> Indices:
     check_model(model)
-    plan = whole_numbers("plan", plan, shape=(model.periods,), maximum=1)
+    plan = checks.whole_numbers("plan", plan, shape=(model.periods,), maximum=1)
     if not plan[0]:
         raise ValueError("plan must start with 1: the first period is always inspected")
     return plan

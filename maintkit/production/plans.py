@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 from maintkit.display import Summary
 from maintkit.dominance import undominated
-from maintkit.markov import Indices, cheapest
+from maintkit.markov import cheapest
 from maintkit.production import plots
 from maintkit.production.model import Model, Policy, check_model, check_plan, locate, plan_number
 from maintkit.production.solution import Solution, cost_rows, plan_name

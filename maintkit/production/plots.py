@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from maintkit import display
-from maintkit.markov import Indices
+from maintkit.checks import Indices
 from maintkit.production.model import Model, Policy
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def timeline(model: Model, policy: Policy, plan: Indices, ax: "Axes | None") -> "Axes":
     """A plan's inspections, and when maintenance follows each state and demand seen there."""
-    ax = _frame(model, ax, "Period", "State and demand seen")
+    ax = _frame(model, ax, "period", "state and demand seen")
     looks = np.flatnonzero(plan)
     decisions = policy.decision[looks].reshape(len(looks), -1)
     stage, row = np.nonzero(decisions)
@@ -31,7 +31,7 @@ def timeline(model: Model, policy: Policy, plan: Indices, ax: "Axes | None") -> 
 
 def inspections(model: Model, plans: Indices, ax: "Axes | None") -> "Axes":
     """The inspected periods of the best plan from each start."""
-    ax = _frame(model, ax, "Period", "Starting state and demand")
+    ax = _frame(model, ax, "period", "starting state and demand")
     row, period = np.nonzero(plans.reshape(-1, model.periods))
     _mark(model, ax, period + 1, row, "o", display.BLUE, "inspection")
     return _legend(ax)
@@ -42,7 +42,7 @@ def gaps(model: Model, policy: Policy, ax: "Axes | None") -> "Axes":
     from matplotlib import colormaps
     from matplotlib.ticker import MaxNLocator
 
-    ax = _frame(model, ax, "Period of the inspection", "State and demand seen")
+    ax = _frame(model, ax, "period of the inspection", "state and demand seen")
     gap, decision = (table.reshape(model.periods, -1).T for table in (policy.gap, policy.decision))
     image = ax.imshow(
         gap,
@@ -55,7 +55,7 @@ def gaps(model: Model, policy: Policy, ax: "Axes | None") -> "Axes":
     )
     bar = ax.inset_axes((1.02, 0, 0.03, 1))
     ax.figure.colorbar(
-        image, cax=bar, label="Periods to the next inspection", ticks=MaxNLocator(integer=True)
+        image, cax=bar, label="periods to the next inspection", ticks=MaxNLocator(integer=True)
     )
     for chosen, marker, colour, label in (
         (decision == 1, "s", "white", "maintain at once"),

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from maintkit import checks
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 from maintkit.display import Summary
-from maintkit.markov import Indices
 from maintkit.production import plots
 from maintkit.production.model import Model, Policy, locate, plan_number
 

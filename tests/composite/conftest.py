@@ -34,10 +34,14 @@ def subsystem():
 
 @pytest.fixture
 def pump(subsystem):
-    return composite.Model(subsystems=[subsystem()], period_range=(2, 18), inspection_cost=20, cells=12)
+    return composite.Model(
+        subsystems=[subsystem()], period_range=(2, 18), inspection_cost=20, cells=12, rounding="down"
+    )
 
 
 @pytest.fixture
 def plant(subsystem):
     parts = [subsystem(), subsystem("fan", speed=4, money=0.5)]
-    return composite.Model(subsystems=parts, period_range=(2, 18), inspection_cost=40, cells=12)
+    return composite.Model(
+        subsystems=parts, period_range=(2, 18), inspection_cost=40, cells=12, rounding="down"
+    )

@@ -64,7 +64,7 @@ def test_results_show_draw_and_pickle(model):
     for result, rows in zip(results, (120, 60, 20), strict=True):
         assert len(result.to_frame()) == rows
         assert "mean cost from new" in repr(result)
-        assert result.plot(Figure().subplots()).get_xlabel().startswith("Period")
+        assert result.plot(Figure().subplots()).get_xlabel().startswith("period")
         assert np.array_equal(pickle.loads(pickle.dumps(result)).cost, result.cost)
 
 

@@ -222,7 +222,6 @@ model = composite.Model(
     period_range=($shortest, $longest),
     inspection_cost=$inspection_cost,
     cells=15,
-    rounding="nearest",
 )
 solution = composite.solve(model, scan=8)
 """,
