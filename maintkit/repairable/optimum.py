@@ -55,7 +55,6 @@ def optimum(system: Model | System, tolerance: float) -> Found:
         result = price(model, Policy(), tolerance)
         return Found(Policy(), result.cost, result.error, model)
     system = system if isinstance(system, System) else System(model)
-    system.check()
     forever = Result(math.inf)
     if is_rate(model) and (system.drifts or (system.last_count and not can_replace(model))):
         forever = always_repairing(system, tolerance)

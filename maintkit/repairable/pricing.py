@@ -94,8 +94,9 @@ def _exactly(model: Model, policy: Policy) -> Result | None:
     return None
 
 
-def price(model: Model, policy: Policy, tolerance: float, level: int | None = None) -> Result:
+def price(subject: Model | System, policy: Policy, tolerance: float, level: int | None = None) -> Result:
     """The cost and its error. A `level` asks for one grid alone, which is enough to compare policies."""
+    model = subject.model if isinstance(subject, System) else subject
     if (exact := _exactly(model, policy)) is not None:
         return exact
     if fleet_shape(model) or isinstance(policy.age_limit, np.ndarray):
@@ -115,9 +116,8 @@ def price(model: Model, policy: Policy, tolerance: float, level: int | None = No
         cost = float(blocks(model, policy.period, within))
         return Result(cost, cost * max(r.error / r.cost if r.cost else 0.0 for r in results.values()))
     if never_repairs(policy):
-        model = replace(model, repair=None, failure_replacement=True)
-    system = System(model)
-    system.check()
+        subject = model = replace(model, repair=None, failure_replacement=True)
+    system = subject if isinstance(subject, System) else System(model)
     endless = is_rate(model) and model.repair is not None
     if endless and never_replaces(policy) and (system.drifts or system.last_count):
         return always_repairing(system, tolerance)

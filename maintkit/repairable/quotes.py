@@ -49,20 +49,25 @@ def _frozen(value: Any) -> Any:
 
 def ask(cost: Any, count: int, ages: Array) -> Any:
     """The cost at `ages`: one answer for all of them, or a list where a function takes only single ages."""
+    answer = _ask_all(cost, count, ages)
+    return [_ask_one(cost, count, age) for age in ages.tolist()] if answer is None else answer
+
+
+def _ask_all(cost: Any, count: int, ages: Array) -> Any:
     if not callable(cost):
         return cost
-
-    with np.errstate(all="ignore"):
-        try:
+    try:
+        with np.errstate(all="ignore"):
             answer = _frozen(cost(count, ages))
-            return answer if hasattr(answer, "dist") else np.asarray(answer, dtype=float)
-        except (TypeError, ValueError, IndexError, AttributeError):
-            return [_ask_one(cost, count, age) for age in ages.tolist()]
+        return answer if hasattr(answer, "dist") else np.asarray(answer, dtype=float)
+    except (TypeError, ValueError, IndexError, AttributeError):
+        return None
 
 
 def _ask_one(cost: Any, count: int, age: float) -> Any:
     try:
-        return _frozen(cost(count, age))
+        with np.errstate(all="ignore"):
+            return _frozen(cost(count, age))
     except OverflowError:
         return math.inf
 
@@ -230,18 +235,14 @@ class QuoteBook:
         """(table, location, scale, weight) by component by age; one age stands for all where it can."""
         if count in self._ageless:
             return self._ageless[count]
-        pair = ask(self._cost, count, np.array([ages.min(), ages.max()]))
-        if not isinstance(pair, list):
-            part = self._describe(pair)
-            if part is not None and part.shape[-1] == 1:
-                return self._ageless.setdefault(count, part)
-            part = self._describe(ask(self._cost, count, ages))
-            if part is not None:
-                return part
-        elif not any(hasattr(answer, "dist") for answer in pair):
+        answer = _ask_all(self._cost, count, ages)
+        if answer is None and not hasattr(_ask_one(self._cost, count, ages.item(-1)), "dist"):
             answers = ask(self._cost, count, ages)
-            if not any(hasattr(answer, "dist") for answer in answers):
-                return np.array(np.broadcast_arrays(0.0, np.array(answers, dtype=float), 1.0, 1.0))[:, None]
+            answer = None if any(hasattr(one, "dist") for one in answers) else np.array(answers, dtype=float)
+        if answer is not None and (part := self._describe(answer)) is not None:
+            if part.shape[-1] < len(ages):
+                self._ageless[count] = part
+            return part
         # Each age has a distribution of its own. Ask at a subset that grows with the grid, and mix.
         nodes = np.unique(ages)
         some = nodes[:: 1 if len(nodes) < 300 else math.isqrt(len(nodes)) // 6]
@@ -254,8 +255,7 @@ class QuoteBook:
         return parts
 
     def _single(self, count: int, age: float) -> Array:
-        with np.errstate(all="ignore"):
-            part = self._describe(_ask_one(self._cost, count, age))
+        part = self._describe(_ask_one(self._cost, count, age))
         if part is None:
             raise ValueError(f"repair_cost({count}, {age:.6g}) must give one value for each parameter")
         return part[:, 0]

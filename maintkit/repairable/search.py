@@ -22,17 +22,17 @@ from maintkit.repairable.system import System
 ONE_PARAMETER = ("P29", "P34", "P36")
 
 
-def best_of_form(model: Model, name: str, tolerance: float) -> Found:
-    form = SHAPES[name]
+def best_of_form(system: System, name: str, tolerance: float) -> Found:
+    model, form = system.model, SHAPES[name]
     _check_allowed(model, name, form)
     if form.at_failure == "calendar":
-        return _best_period(model, tolerance)
+        return _best_period(system, tolerance)
     if form.at_failure == "chance":
-        chance = _minimise(lambda p: _rough(model, Policy(repair_probability=p)), np.linspace(0, 1, 9), 1e-3)
-        return _priced(model, Policy(repair_probability=chance), tolerance, True)
+        chance = _minimise(lambda p: _rough(system, Policy(repair_probability=p)), np.linspace(0, 1, 9), 1e-3)
+        return _priced(system, Policy(repair_probability=chance), tolerance, True)
     fixed: dict[str, Any] = {"failure_limit": 1} if form.at_failure == "replace" else {}
     if name in ("P38", "P39"):
-        return _priced(model, Policy(**fixed), tolerance, True)
+        return _priced(system, Policy(**fixed), tolerance, True)
     smaller = replace(
         model,
         repair=None if fixed else model.repair,
@@ -41,14 +41,14 @@ def best_of_form(model: Model, name: str, tolerance: float) -> Found:
         observe_repair_cost=form.at_failure == "cost limit",
         observe_age=form.age,
     )
-    stand_ins = _stand_ins(smaller, form)
+    stand_ins = _stand_ins(system, smaller, form)
     if not stand_ins:
         found = optimum(smaller, tolerance)
         return replace(found, policy=replace(found.policy, **fixed))
     policies = [replace(optimum(other, max(tolerance, 1e-3)).policy, **fixed) for other in stand_ins]
-    policy = min(policies, key=lambda p: _rough(model, p)) if len(policies) > 1 else policies[0]
-    policy = _best_failure_limit(model) if name == "P29" else _tune(model, policy, name in ONE_PARAMETER)
-    return _priced(model, policy, tolerance, name in ONE_PARAMETER)
+    policy = min(policies, key=lambda p: _rough(system, p)) if len(policies) > 1 else policies[0]
+    policy = _best_failure_limit(system) if name == "P29" else _tune(system, policy, name in ONE_PARAMETER)
+    return _priced(system, policy, tolerance, name in ONE_PARAMETER)
 
 
 def _check_allowed(model: Model, name: str, form: Form) -> None:
@@ -64,12 +64,14 @@ def _check_allowed(model: Model, name: str, form: Form) -> None:
             raise ValueError(f"form {name} ({form}) needs a model with {remedy}")
 
 
-def _stand_ins(model: Model, form: Form) -> list[Model]:
+def _stand_ins(system: System, model: Model, form: Form) -> list[Model]:
     """The model without each factor that the form ignores; none if it ignores nothing that matters."""
-    system, changes = System(model), dict[str, Any]()
+    changes: dict[str, Any] = {}
     cost, median = model.repair_cost, system.new.median
     if math.isfinite(model.horizon) and not form.horizon:
         changes["horizon"] = math.inf
+    if model.repair is None:
+        return [replace(model, **changes)] if changes else []
     if not system.memoryless and form.age and not form.start_age:
         changes["repair"] = KijimaII(system.theta)
     if not form.age and system.cost_varies_with_age:
@@ -87,12 +89,12 @@ def _stand_ins(model: Model, form: Form) -> list[Model]:
     ]
 
 
-def _rough(model: Model, policy: Policy, careful: bool = True) -> float:
-    return price(model, policy, 1e-4, level=math.isinf(model.horizon) + careful).cost
+def _rough(system: System, policy: Policy, careful: bool = True) -> float:
+    return price(system, policy, 1e-3, level=math.isinf(system.model.horizon) + careful).cost
 
 
-def _priced(model: Model, policy: Policy, tolerance: float, optimal: bool) -> Found:
-    result = price(model, policy, tolerance)
+def _priced(system: System, policy: Policy, tolerance: float, optimal: bool) -> Found:
+    result = price(system, policy, tolerance)
     return Found(policy, result.cost, result.error, optimal=optimal)
 
 
@@ -126,17 +128,18 @@ def _scale(policy: Policy, name: str, factor: float) -> Policy:
     return replace(policy, **{name: scaled})
 
 
-def _tune(model: Model, policy: Policy, careful: bool) -> Policy:
+def _tune(system: System, policy: Policy, careful: bool) -> Policy:
     """Scale the age limit, and then the repair-cost limit, by the factor that costs least."""
+    model = system.model
 
     def best(name: str, tries: Iterable[float]) -> Policy:
         def cost(factor: float) -> float:
-            return _rough(model, _scale(policy, name, factor), careful)
+            return _rough(system, _scale(policy, name, factor), careful)
 
         return _scale(policy, name, _minimise(cost, tries, 0.003 if careful else 0.03))
 
     if policy.age_limit == math.inf and careful:
-        never, policy = policy, replace(policy, age_limit=2 * System(model).new.median)
+        never, policy = policy, replace(policy, age_limit=2 * system.new.median)
     else:
         never = replace(policy, age_limit=math.inf)
     if policy.age_limit != math.inf:
@@ -147,19 +150,19 @@ def _tune(model: Model, policy: Policy, careful: bool) -> Policy:
         ):  # a limit that divides the horizon saves the last replacement
             parts = round(model.horizon / first)
             tries += [model.horizon / (k * first) for k in range(max(parts - 1, 1), parts + 2)]
-        policy = min(best("age_limit", tries), never, key=lambda p: _rough(model, p, careful))
+        policy = min(best("age_limit", tries), never, key=lambda p: _rough(system, p, careful))
     if policy.repair_cost_limit != math.inf:
         policy = best("repair_cost_limit", (0.7, 1.0, 1.4))
     return policy
 
 
-def _best_failure_limit(model: Model) -> Policy:
+def _best_failure_limit(system: System) -> Policy:
     """The best N: double it while that pays, close in on the turn, and compare with never replacing."""
     costs: dict[float, float] = {}
 
     def cost(failures: float) -> float:
         if failures not in costs:
-            costs[failures] = _rough(model, Policy(failure_limit=failures))
+            costs[failures] = _rough(system, Policy(failure_limit=failures))
         return costs[failures]
 
     high = 2
@@ -172,13 +175,14 @@ def _best_failure_limit(model: Model) -> Policy:
     return Policy(failure_limit=low if cost(low) < cost(math.inf) * (1 - 1e-7) else math.inf)
 
 
-def _best_period(model: Model, tolerance: float) -> Found:
+def _best_period(system: System, tolerance: float) -> Found:
     """Block replacement. Between calendar times the policy is the best for a horizon at the next one."""
     from scipy.interpolate import CubicSpline
 
+    model = system.model
     between = replace(model, preventive_replacement=False)
     never = optimum(between, tolerance)
-    median = System(model).new.median
+    median = system.new.median
     for lives in (3, 12, 48):
         span = min(lives * median, model.horizon)
         surface = on_grid(System(replace(between, horizon=span)), tolerance / 4).surface
@@ -193,5 +197,5 @@ def _best_period(model: Model, tolerance: float) -> Found:
         if period < 0.7 * span or span == model.horizon:
             break
     policy = replace(optimum(replace(between, horizon=period), tolerance).policy, period=period)
-    found = _priced(model, policy, tolerance, True)
+    found = _priced(system, policy, tolerance, True)
     return found if found.cost < never.cost - never.error and period < model.horizon else never

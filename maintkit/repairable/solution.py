@@ -42,7 +42,7 @@ def solve(model: Model, *, form: str | None = None, tolerance: float = 1e-4) -> 
     if exact and not (own in ("P29", "P30") and math.isfinite(model.horizon)):
         found = optimum(system or model, tolerance)
     else:
-        found = best_of_form(model, name, tolerance)
+        found = best_of_form(system or System(model), name, tolerance)
     warn_if_short(found.cost, found.error, tolerance)
     return Solution(
         model=model,
@@ -131,17 +131,12 @@ class Solution(Summary):
 
         Where the model's cost is a rate, this is the total that the unit will cost beyond a new one.
         """
-        counts, starts, ages, left = self._state(age, remaining, count, start_age)
-        surface = self._values
-        if surface is None:
+        state = self._state(age, remaining, count, start_age)
+        if self._values is None:
             raise ValueError(
                 "this solution has no cost surface: its policy ignores part of the state, or never settles"
             )
-        fresh = surface.new_unit(left) if math.isfinite(self.model.horizon) else 0.0
-        values = np.array(self.model.replacement_cost + fresh - surface.margin(counts, ages, left))
-        midway = (ages > starts) & (not self._system.memoryless)
-        if midway.any():
-            values[midway] = self._look_ahead(*(x[midway] for x in (counts, starts, ages, left)))[1]
+        values = self._look_ahead(*(x.ravel() for x in state))[1].reshape(state[0].shape)
         discounted = math.isinf(self.model.horizon) and self.model.discount_rate > 0
         return plain(values + (self.cost if discounted else 0.0))
 

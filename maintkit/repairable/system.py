@@ -30,6 +30,8 @@ class System:
         self.new = self.ageing(0)
         scan = self.new.median * np.sinh(np.linspace(0, 4, 161)) / 2
         self._book = QuoteBook(model.repair_cost if model.repair else 0.0, self.price, scan)
+        if not first_count:
+            self._check()
 
     def ageing(self, count: int) -> Ageing:
         lifetime = self.model.lifetime
@@ -128,7 +130,7 @@ class System:
                 return math.inf if later == PROBES[-1] else max(later, listed)
         return listed
 
-    def check(self) -> None:
+    def _check(self) -> None:
         """Refuse what only shows once the model's functions are called."""
         model = self.model
         if model.repair is None:
