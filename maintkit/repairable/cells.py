@@ -82,17 +82,19 @@ def best_stop(cells: Cells, lengths: Array, costs: Array, stop: Array, end: Arra
     """
     size = costs.shape[-1]
     barrier = np.where(allowed, stop[..., :-1], math.inf)
-    running = np.empty(costs.shape)
-    value = end
-    for m in range(size - 1, -1, -1):
-        running[..., m] = ahead = costs[..., m] + cells.survive[..., m] * value
-        value = np.minimum(ahead, barrier[..., m])
+    running, value = costs.T.copy(), end.T
+    for ahead, survive, bar in zip(running[::-1], cells.survive.T[::-1], barrier.T[::-1], strict=True):
+        ahead += survive * value
+        value = np.minimum(ahead, bar)
+    running, value = running.T, value.T
     stops = running > barrier + 1e-13 * np.abs(barrier)
     stopped = stops.any(axis=-1)
     node = np.where(stopped, stops.argmax(axis=-1), size)
 
+    runs = np.arange(node.size).reshape(node.shape)
+
     def pick(values: NDArray, index: Index) -> Array:
-        return np.take_along_axis(values, index[..., None], axis=-1)[..., 0]
+        return values.take(runs * values.shape[-1] + index)
 
     # The cost of waiting, per unit of time, changes sign between the cells on each side of that node.
     sides = np.maximum(node - 1, 0), np.minimum(node, size - 1)

@@ -8,10 +8,11 @@ left is a problem in n alone.
 import numpy as np
 
 from maintkit.checks import Array
+from maintkit.repairable.chain import Chain
 from maintkit.repairable.decisions import Decisions
 from maintkit.repairable.policy import Policy
 from maintkit.repairable.refine import Result
-from maintkit.repairable.stationary import Runs, break_even
+from maintkit.repairable.stationary import Runs
 from maintkit.repairable.system import System
 
 
@@ -35,7 +36,7 @@ def _price(system: System, times: Array, chance: Array, outlay: Array) -> tuple[
     """λ and the values by count, when each failure costs `outlay` and is repaired with `chance`."""
     fails = 1 - system.discount * times
     leaks = system.discount * times[-1:] + fails[-1:] * (1 - chance[-1:])
-    return break_even((fails * outlay)[:, None], times[:, None], (fails * chance)[:, None, None], leaks)
+    return Chain(times[:, None], (fails * chance)[:, None, None], leaks).break_even((fails * outlay)[:, None])
 
 
 def follow_counts(system: System, policy: Policy, level: int) -> Result:

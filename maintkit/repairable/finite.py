@@ -83,7 +83,7 @@ class _Grid:
         new, step, horizon = system.new, clock.step, system.model.horizon
         ends = [system.ageing(n) for n in (0, counts - 1)]
         worn = max(ageing.oldest(30.0) for ageing in ends)  # advice reaches units already this old
-        reach = horizon * (1.0 if system.memoryless else system.theta)
+        reach = 1.5 * horizon * (1.0 if system.memoryless else system.theta)  # with room for the stencils
         top = min(system.ceiling(counts), reach + worn, max(ageing.oldest(1e12) for ageing in ends))
         whole = clock.steps + 2**level
         self.states: Any
@@ -184,7 +184,7 @@ class _March:
 
     def _settle(self, running: Array, replaced: float, where: Any) -> Array:
         if self.policy is not None:
-            return replaced + self.carry_on[where] * (running - replaced)
+            return self.carry_on[where] * running + (1 - self.carry_on[where]) * replaced
         return np.minimum(running, replaced) if self.system.model.preventive_replacement else running
 
     def _shifted(self, values: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from maintkit.repairable import classical, finite, stationary
 from maintkit.repairable.counting import count_limits
-from maintkit.repairable.forever import always_repairing
+from maintkit.repairable.forever import always_repairing, outgrows_grids
 from maintkit.repairable.model import Model, can_replace, is_classical, is_plain_minimal, is_rate
 from maintkit.repairable.policy import MAX_FAILURES, Policy, Rule, by_count
 from maintkit.repairable.pricing import plain, price
@@ -36,7 +36,7 @@ class Found:
 def on_grid(system: System, tolerance: float) -> Result:
     """The best cost and the surface, for a policy that sees the age."""
     if math.isinf(system.model.horizon):
-        return refine(partial(stationary.iterate, system), system.last_count, tolerance)
+        return refine(partial(stationary.iterate, system, tolerance), system.last_count, tolerance)
     return refine(
         lambda level, counts, _: finite.march(system, None, tolerance, level, counts),
         system.last_count,
@@ -56,7 +56,7 @@ def optimum(system: Model | System, tolerance: float) -> Found:
         return Found(Policy(), result.cost, result.error, model)
     system = system if isinstance(system, System) else System(model)
     forever = Result(math.inf)
-    if is_rate(model) and (system.drifts or (system.last_count and not can_replace(model))):
+    if (is_rate(model) and system.drifts) or (not can_replace(model) and outgrows_grids(system)):
         forever = always_repairing(system, tolerance)
         if forever.cost == 0 or not can_replace(model):
             return Found(Policy(), forever.cost, forever.error)

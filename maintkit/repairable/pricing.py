@@ -10,7 +10,7 @@ import numpy as np
 from maintkit import checks
 from maintkit.repairable import classical, finite, stationary
 from maintkit.repairable.counting import follow_counts
-from maintkit.repairable.forever import always_repairing
+from maintkit.repairable.forever import always_repairing, outgrows_grids
 from maintkit.repairable.model import Model, check_model, fleet_shape, is_plain_minimal, is_rate
 from maintkit.repairable.policy import (
     Policy,
@@ -119,7 +119,7 @@ def price(subject: Model | System, policy: Policy, tolerance: float, level: int 
         subject = model = replace(model, repair=None, failure_replacement=True)
     system = subject if isinstance(subject, System) else System(model)
     endless = is_rate(model) and model.repair is not None
-    if endless and never_replaces(policy) and (system.drifts or system.last_count):
+    if never_replaces(policy) and outgrows_grids(system):
         return always_repairing(system, tolerance)
 
     counted = math.isinf(model.horizon) and only_counts(policy) and not system.cost_varies_with_age
@@ -129,7 +129,7 @@ def price(subject: Model | System, policy: Policy, tolerance: float, level: int 
             return follow_counts(system, policy, level)
         if math.isfinite(model.horizon):
             return finite.march(system, policy, tolerance, level, counts)
-        result = stationary.follow(system, policy, level, counts)
+        result = stationary.follow(system, policy, level, counts, coarser)
         if endless and system.drifts and math.isinf(result.error):  # the unit outgrows every limit
             return always_repairing(system, tolerance)
         return result

@@ -25,6 +25,7 @@ class Result:
     error: Any = 0.0
     load: float = 0.0
     surface: Surface | None = None
+    busy: float = math.inf  # the oldest age at which runs begin, over an infinite horizon
     cost_limits: tuple[float, ...] = ()  # by failure count, where the age is unseen
 
 
@@ -41,7 +42,7 @@ def extrapolate(costs: list[float]) -> tuple[float, float]:
         return costs[-1], 3 * abs(costs[-1] - costs[0]) if len(costs) == 2 else math.inf
     steps = np.diff(costs[-4:])
     with np.errstate(all="ignore"):
-        ratios = np.nan_to_num(steps[:-1] / steps[1:], nan=4.0)
+        ratios = np.nan_to_num(steps[:-1] / steps[1:], nan=4.0).clip(-1e9, 1e9)
     tails = steps[1:] / (np.clip(ratios, 1.25, 4.0) - 1)
     size = max(abs(step) / 4**age for age, step in enumerate(steps[::-1]) if age < 2)
     if len(ratios) == 1:  # three grids can agree by chance
@@ -52,7 +53,8 @@ def extrapolate(costs: list[float]) -> tuple[float, float]:
     if len(ratios) == 2 and ratios.min() > 3 and ratios.max() < 6.5:  # second order, give or take the kinks
         error = min(error, abs(4 * steps[-1] - steps[-2]) / 3 + abs(tails[-1]) / 2)
     if len(ratios) == 2 and ratios.max() < 1.5 * ratios.min():  # a steady order: trust the extrapolation
-        error = min(error, 1.5 * abs(value - costs[-2] - tails[0]) + abs(tails[-1]) / 3)
+        beyond = abs(tails[-1] - steps[-1] / 3)  # what rests on the order being below two
+        error = min(error, 1.5 * abs(value - costs[-2] - tails[0]) + abs(steps[-1]) / 8 + beyond)
     return float(value), float(error)
 
 
@@ -105,6 +107,8 @@ def refine(scheme: Scheme, last_count: float, tolerance: float, most_counts: int
         if result.load > 1 or (
             len(costs) > 2 and error <= max(allowed - fixed, min(fixed, allowed * 1e3) / 4)
         ):
+            if len(costs) > 1:  # claim no more from the extrapolation than the tolerance needs
+                error = max(error, min(abs(costs[-1] - costs[-2]), 0.9 * allowed - fixed))
             return replace(result, cost=float(max(cost, 0.0)), error=float(error + fixed))
         result = scheme(len(costs), counts, result)
         costs.append(result.cost)

@@ -165,18 +165,29 @@ def _whole_runs(model: Model, policy: Policy, size: int, generator: np.random.Ge
     return units.tally
 
 
+def _mixes(model: Model) -> bool:
+    """Whether the age soon settles even if the unit is never replaced."""
+    return isinstance(model.repair, KijimaII) and model.repair.theta < 0.999
+
+
 def _stretches(model: Model, policy: Policy, size: int, generator: np.random.Generator) -> Array:
-    """Two stretches of events after a warm-up, which must agree on the cost rate."""
-    theta = model.repair.theta if isinstance(model.repair, KijimaII) else 1.0
-    events = 20 + math.ceil(4 / (1 - theta) if theta < 0.999 else 0)
-    units, marks = _Units(model, policy, size, generator), []
+    """Two stretches of events after a warm-up. The last must agree with an earlier one on the cost rate."""
+    events = 20 + (math.ceil(4 / (1 - model.repair.theta)) if model.repair and _mixes(model) else 0)
+    units, marks = _Units(model, policy, size, generator), [np.zeros((6, size))]
     for _ in range(3):
         units.play(events, False)
         marks.append(np.vstack([units.tally[:LENGTH], units.time]))
-    first, second = (ratio_of_means(part[COST], part[LENGTH]) for part in np.diff(marks, axis=0))
-    if abs(first.mean - second.mean) > 5 * math.hypot(first.stderr, second.stderr) and size > 30:
+    rates = [ratio_of_means(part[COST], part[LENGTH]) for part in np.diff(marks, axis=0)]
+    varies = (
+        isinstance(model.lifetime, tuple) or is_function(model.lifetime) or is_function(model.repair_cost)
+    )
+    earlier, last = (
+        rates[_mixes(model) or varies],
+        rates[-1],
+    )  # with nothing to settle, even the warm-up must agree
+    if abs(earlier.mean - last.mean) > 5 * math.hypot(earlier.stderr, last.stderr) and size > 30:
         raise RuntimeError(UNSETTLED)
-    return marks[2] - marks[0]
+    return marks[3] - marks[1]
 
 
 def _has_cycles(model: Model, policy: Policy, generator: np.random.Generator) -> bool:
@@ -184,9 +195,7 @@ def _has_cycles(model: Model, policy: Policy, generator: np.random.Generator) ->
         return True
     if never_replaces(policy):
         return False
-    if (
-        isinstance(model.repair, KijimaII) and model.repair.theta < 0.999
-    ):  # it settles whether replaced or not
+    if _mixes(model):
         return _Units(model, policy, 100, generator).play(1000, True)
     if not _Units(model, policy, 100, generator).play(20_000, True):
         raise RuntimeError(UNSETTLED)

@@ -17,6 +17,7 @@ import numpy as np
 from maintkit.checks import Array
 from maintkit.repairable.ageing import far_hazard
 from maintkit.repairable.cells import Cells, Index, best_stop, stencil, weigh
+from maintkit.repairable.chain import Chain
 from maintkit.repairable.decisions import Decisions
 from maintkit.repairable.model import can_replace
 from maintkit.repairable.policy import Policy, check_first_limit, limit
@@ -36,23 +37,43 @@ def run_levels(system: System, level: int) -> Array:
     return low * np.exp(place - np.exp(-place))
 
 
+def _thinned(nodes: Array, level: int, busy: float) -> Array:
+    """Every node up to `busy`, and then gaps that double every other node until they are level 0's."""
+    index, gap = int(nodes.searchsorted(busy)), 1
+    keep = list(range(min(index, len(nodes))))
+    while index < len(nodes):
+        keep.append(index)
+        if gap < 2**level and index % (2 * gap) == 0 and keep[-3:-2] == [index - 2 * gap]:
+            gap *= 2
+        index += gap
+    return nodes[keep]
+
+
 class Runs:
     """Runs from each of `starts` after each count, as nodes [count, start, m]. They end at `policy`'s limit.
 
-    The starts suit the first `among` counts too, so that one grid can serve them in turn.
+    The starts suit the first `among` counts, so that one grid can serve them in turn. Past the age `busy`,
+    which a coarser grid found that no unit passes, they thin out.
     """
 
     def __init__(
-        self, system: System, level: int, counts: range, policy: Policy | None = None, among: int = 0
+        self,
+        system: System,
+        level: int,
+        counts: range,
+        policy: Policy | None = None,
+        among: int = 0,
+        busy: float = math.inf,
     ) -> None:
         top = system.new.oldest()
         if system.discount:
             top = max(top, min(50 / system.discount, system.new.oldest(1e13)))
-        ceiling = system.ceiling(max(among, counts.stop))
+        ceiling = system.ceiling(among or counts.stop)
         if policy is not None and isinstance(policy.age_limit, float):
             ceiling = min(ceiling, policy.age_limit)
         self.cut = ceiling > top  # a unit might get past the last node
-        self.starts = starts = system.new.nodes(min(top, ceiling), level, 0.7, system.shortest_range)
+        starts = system.new.nodes(min(top, ceiling), level, 0.5, system.shortest_range)
+        self.starts = starts = _thinned(starts, level, busy)
         levels = run_levels(system, level)
         lengths = np.array([system.ageing(n).run_lengths(starts, levels) for n in counts])
         lengths = np.concatenate([np.zeros((*lengths.shape[:2], 1)), lengths], axis=-1)
@@ -111,57 +132,27 @@ class Runs:
         return 4 * self.ages.size / MAX_NODES
 
 
-def break_even(costs: Array, times: Array, moves: Array, leaks: Array) -> tuple[float, Array]:
-    """λ and V with V[n] = costs[n] - λ times[n] + moves[n] V[n + 1] and V[0, 0] = 0; the last n repeats.
-
-    `leaks` is what the last count's rows lack of summing to 1. It is passed in because subtraction loses it.
-    """
-    size = costs.shape[1]
-    spread, spent, waited = np.eye(size)[0], 0.0, 0.0
-    for n in range(len(costs) - 1):
-        spent, waited, spread = spent + spread @ costs[n], waited + spread @ times[n], spread @ moves[n]
-    unit = times[0, 0] or 1.0
-    matrix = np.zeros((size + 1, size + 1))
-    matrix[:size, :size] = -moves[-1]
-    np.fill_diagonal(matrix, 0.0)
-    # The floor keeps the system regular where the last count is never reached and never left.
-    matrix[range(size), range(size)] = np.maximum(leaks, 1e-15) - matrix[:size].sum(axis=1)
-    matrix[:size, size], matrix[size] = times[-1] / unit, np.r_[spread, -waited / unit]
-    scale = np.abs(matrix).max(axis=1)
-    answer = np.linalg.solve(matrix / scale[:, None], np.r_[costs[-1], -spent] / scale)
-    rate = float(answer[-1] / unit)
-    values = np.empty(costs.shape)
-    values[-1] = answer[:-1]
-    for n in range(len(costs) - 2, -1, -1):
-        values[n] = costs[n] - rate * times[n] + moves[n] @ values[n + 1]
-    return rate, values
-
-
 def _price(
     system: System, runs: Runs, last: Index, chance: Array, outlay: Array, gain: Array | float = 0.0
-) -> tuple[float, Array, tuple[Array, Array, Array]]:
+) -> tuple[float, Array, Chain]:
     """λ and V when runs end at node `last`, and a failure costs `outlay` and is repaired with `chance`."""
     if runs.cut:
         last[:, -1] = 0
     fails, ended, times = runs.outcomes(last)
     costs = (fails * outlay).sum(axis=-1) + ended * system.price - gain
     leaks = (fails[-1] * (1 - chance[-1])).sum(axis=-1) + ended[-1] + system.discount * times[-1]
-    chain = times, runs.moves(fails * chance), leaks
-    return *break_even(costs, *chain), chain
+    chain = Chain(times, runs.moves(fails * chance), leaks)
+    return *chain.break_even(costs), chain
 
 
-def _cut_off_error(
-    system: System, runs: Runs, rate: float, chain: tuple[Array, Array, Array], chosen: bool
-) -> float:
+def _cut_off_error(system: System, runs: Runs, rate: float, chain: Chain, chosen: bool) -> float:
     """How far λ may be out because a unit that gets to the last node is replaced there.
 
     `chosen` says that the policy was free to replace sooner, and so had reason to go that far.
     """
     if not runs.cut:
         return 0.0
-    toll = np.zeros(chain[0].shape)
-    toll[:, -1] = 1.0
-    visits, top, count = abs(break_even(toll, *chain)[0]), runs.starts[-1], len(toll) - 1
+    visits, top, count = chain.visits[-1], runs.starts[-1], len(chain.times) - 1
     cost = system.loss + system.quotes(np.array([[top]]), count).mean.item()
     there = min(float(far_hazard(system.ageing(count).lifetime, np.array(top))), 1e100) * cost
     if system.discount:
@@ -173,22 +164,26 @@ def _cut_off_error(
     return rate * share if share < 0.1 else math.inf
 
 
-def _result(system: System, runs: Runs, rate: float, error: float, surface: Surface | None = None) -> Result:
-    return Result(rate / (system.discount or 1.0), error / (system.discount or 1.0), runs.load, surface)
+def _result(
+    system: System, runs: Runs, chain: Chain, rate: float, error: float, surface: Surface | None = None
+) -> Result:
+    busy = runs.starts[np.flatnonzero(chain.visits >= 1e-7 * chain.visits.sum())[-1]]
+    per = system.discount or 1.0
+    return Result(rate / per, error / per, runs.load, surface, busy=busy)
 
 
-def follow(system: System, policy: Policy, level: int, counts: int) -> Result:
+def follow(system: System, policy: Policy, level: int, counts: int, coarser: Result | None) -> Result:
     """The cost of `policy` on one grid."""
-    runs = Runs(system, level, range(counts), policy)
+    runs = Runs(system, level, range(counts), policy, busy=coarser.busy if coarser else math.inf)
     chance, paid = Decisions(system, policy, runs.starts, runs.ages, runs.spans).at(math.inf)
-    last = runs.whole()
-    rate, _, chain = _price(system, runs, last, chance, system.loss + paid + (1 - chance) * system.price)
-    return _result(system, runs, rate, _cut_off_error(system, runs, rate, chain, False))
+    outlay = system.loss + paid + (1 - chance) * system.price
+    rate, _, chain = _price(system, runs, runs.whole(), chance, outlay)
+    return _result(system, runs, chain, rate, _cut_off_error(system, runs, rate, chain, False))
 
 
-def iterate(system: System, level: int, counts: int, coarser: Result | None) -> Result:
+def iterate(system: System, tolerance: float, level: int, counts: int, coarser: Result | None) -> Result:
     """The best cost on one grid, starting from the values on a coarser one."""
-    runs = Runs(system, level, range(counts))
+    runs = Runs(system, level, range(counts), busy=coarser.busy if coarser else math.inf)
     cells, price, shape = runs.cells, system.price, runs.ages.shape
     quotes = system.quotes(runs.ages, spans=runs.spans)
     if coarser is not None and coarser.surface is not None:
@@ -210,7 +205,10 @@ def iterate(system: System, level: int, counts: int, coarser: Result | None) -> 
         outlay = failure - chance * repaired
         rate, values, chain = _price(system, runs, best.node, chance, outlay, best.gain)
         moved = abs(rate - earlier[0])
-        if moved <= 1e-9 * rate and np.allclose(values, earlier[1], rtol=1e-4, atol=1e-4 * price):
+        if (
+            moved <= tolerance / 30 * rate
+            and (np.abs(values - earlier[1]) < 2e-3 * (price + np.abs(values))).all()
+        ):
             break
     surface = Surface(
         repair=system.repair,
@@ -224,4 +222,4 @@ def iterate(system: System, level: int, counts: int, coarser: Result | None) -> 
         limits=(runs.starts + best.length)[:, None],
     )
     error = moved + _cut_off_error(system, runs, rate, chain, can_replace(system.model))
-    return _result(system, runs, rate, error, surface)
+    return _result(system, runs, chain, rate, error, surface)

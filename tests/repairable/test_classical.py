@@ -14,10 +14,15 @@ from maintkit.repairable import KijimaII, Minimal, Model, Policy, evaluate, solv
 def by_quadrature(life, price, loss, discount, age):
     def integral(function):
         return integrate.quad(
-            lambda t: function(t) * math.exp(-discount * t), 0, age, epsabs=0, epsrel=1e-13
+            lambda t: function(t) * math.exp(-discount * t),
+            0,
+            age,
+            points=[life.support()[0]],
+            epsabs=0,
+            epsrel=1e-13,
         )[0]
 
-    planned = life.sf(age) * math.exp(-discount * age) if age < math.inf else 0.0
+    planned = life.sf(age) * math.exp(-discount * age)
     return ((price + loss) * integral(life.pdf) + price * planned) / integral(life.sf) / (discount or 1)
 
 

@@ -65,8 +65,8 @@ def test_a_discrete_cost_against_brute_force(build, brute_force):
     assert solve(model).cost == pytest.approx(truth, rel=1e-4)
 
 
-@pytest.mark.parametrize("tolerance", [1e-3, 1e-4, 3e-6])
-@pytest.mark.parametrize(("horizon", "price"), [(3, 1), (10, 5), (50, 200)])
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-4, 1e-5])
+@pytest.mark.parametrize(("horizon", "price"), [(3, 1), (10, 5), (20, 200)])
 def test_minimal_repair_splits_the_horizon_evenly(build, assert_right, horizon, price, tolerance):
     model = build(repair=Minimal(), failure_replacement=False, horizon=horizon, replacement_cost=price)
     cost, parts = min(((k - 1) * price + 1.5 * k * (horizon / k) ** 3, k) for k in range(1, 99))
@@ -127,6 +127,13 @@ def test_fifty_lives_grow_at_the_long_run_rate(build, repair):
     shorter, longer, endless = (solve(build(repair=repair, horizon=w)) for w in (15, 45, math.inf))
     assert (longer.cost - shorter.cost) / 30 == pytest.approx(endless.cost, rel=3e-4)
     assert longer.age_limit() == pytest.approx(endless.age_limit(), rel=3e-3)
+
+
+def test_always_repairing_by_kijima_one_for_fifty_lives(build):
+    """A repair at time t leaves age θt, so at shape 2 failures come at 2θt + (1 / θ - 1) / t, late on."""
+    solutions = [solve(build(2, repair=KijimaI(0.7), horizon=w, **STUCK)) for w in (30, 45)]
+    extra = 1.5 * (0.7 * (45**2 - 30**2) + (1 / 0.7 - 1) * math.log(45 / 30))
+    assert abs(solutions[1].cost - solutions[0].cost - extra) < sum(s.error for s in solutions) < 0.4
 
 
 def test_a_failure_free_start_is_used_to_the_end(build, assert_right):

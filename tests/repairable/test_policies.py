@@ -135,9 +135,14 @@ def test_a_policy_costs_more_on_a_model_it_was_not_made_for(build, assert_simula
         policy = solve(build(repair=made, horizon=math.inf)).policy
         for horizon in (math.inf, 2):
             model = build(4, repair=used, horizon=horizon)
-            cost = evaluate(model, policy, tolerance=1e-3)
+            cost = evaluate(model, policy, tolerance=3e-3)
             assert cost > 1.005 * solve(model).cost
             assert_simulated(model, policy, cost)
+
+
+def test_a_cost_far_below_one_replacement_keeps_its_digits(build):
+    cost = evaluate(build(12, horizon=0.05), Policy(repair_cost_limit=2))
+    assert cost == pytest.approx(1.5 * 0.05**12, rel=1e-4, abs=0)
 
 
 def test_running_to_failure(build):

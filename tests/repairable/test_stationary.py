@@ -124,6 +124,16 @@ def test_always_repairing_costs_the_limit_in_count_and_age(endless, cost, rate):
     )
 
 
+def test_always_repairing_discounted_runs_to_a_million_counts(endless, assert_right):
+    """The counts before each failure sum to H² / 2 on average, with H = t³, and t^k is worth k! / α^k."""
+    model = endless(repair=Minimal(), repair_cost=lambda n, age: 1e-3 * n, discount_rate=0.2, **STUCK)
+    assert_right(solve(model), 6 / 0.2**3 + 1e-3 * 360 / 0.2**6)
+
+
+def test_a_cost_may_outgrow_its_discount(endless):
+    assert solve(endless(repair_cost=lambda n, age: 1.5**n, discount_rate=0.2, **STUCK)).cost == math.inf
+
+
 def test_kijima_one_nears_perfect_repair_as_the_root_of_theta(endless):
     perfect = 1.5 / math.gamma(4 / 3)
     gaps = [
