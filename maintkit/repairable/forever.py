@@ -64,9 +64,9 @@ def _discounted(system: System, level: int) -> Result:
         term = visits @ (fails * (system.loss + costs)).sum(axis=-1)[0]
         total, spread, count = total + term, visits @ moves / stride, count + stride
         if max(abs(term), abs(spread.sum()) * count * system.price) < 1e-10 * (total or system.price):
-            return Result(total, 0.0, 20 * runs.load)
+            return Result(total, 0.0, 4 * runs.load)
     if runs is not None and term < 1e-4 * total:
-        return Result(total, 10 * abs(term), 20 * runs.load)
+        return Result(total, 10 * abs(term), 4 * runs.load)
     return Result(math.inf)  # failures or their costs grow faster than the discount shrinks them
 
 
