@@ -39,7 +39,7 @@ def plot(solution: "Solution", ax: "Axes | None") -> "Axes":
     else:
         _by_start(solution, ax)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, loc="best" if math.isinf(longest_time(solution)) else "upper right")
+        ax.legend(frameon=False)
     else:
         rows = solution._summary()[1]
         text = "\n".join(f"{label}: {words}" for label, words in list(rows.items())[2:])

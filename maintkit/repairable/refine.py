@@ -51,10 +51,10 @@ def extrapolate(costs: list[float]) -> tuple[float, float]:
         return costs[-1], 2 * size
     value, error = costs[-1] + tails[-1], max(size, 2 * abs(tails[-1]))
     if len(ratios) == 2 and ratios.min() > 3 and ratios.max() < 6.5:  # second order, give or take the kinks
-        error = min(error, abs(4 * steps[-1] - steps[-2]) / 3 + abs(tails[-1]) / 2)
+        error = min(error, abs(4 * steps[-1] - steps[-2]) / 3 + abs(steps[-1]) / 3)
     if len(ratios) == 2 and ratios.max() < 1.5 * ratios.min():  # a steady order: trust the extrapolation
         beyond = abs(tails[-1] - steps[-1] / 3)  # what rests on the order being below two
-        error = min(error, 1.5 * abs(value - costs[-2] - tails[0]) + abs(steps[-1]) / 8 + beyond)
+        error = min(error, 1.5 * abs(value - costs[-2] - tails[0]) + abs(steps[-1]) / 3 + beyond)
     return float(value), float(error)
 
 
