@@ -4,13 +4,14 @@ import difflib
 import math
 from collections.abc import Iterable
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+T = TypeVar("T")
 
 
 def number(
@@ -123,6 +124,14 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     near = difflib.get_close_matches(str(value).lower(), options, n=1, cutoff=0.5)
     hint = f" Did you mean {near[0]!r}?" if near else ""
     raise ValueError(f"unknown {name} {value!r}.{hint} Choose from: {', '.join(options)}")
+
+
+def instance(name: str, value: Any, kind: type[T], hint: str = "") -> T:
+    """A family's own `Model` or `Policy`. `hint` says where to get one."""
+    if not isinstance(value, kind):
+        wanted = f"{kind.__module__.split('.')[1]}.{kind.__name__}" + (f" ({hint})" if hint else "")
+        raise TypeError(f"{name} must be a {wanted}, not {value!r:.80}")
+    return value
 
 
 def store(instance: object, **fields: Any) -> None:

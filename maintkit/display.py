@@ -40,6 +40,11 @@ class Summary:
         return f"<strong>{escape(title)}</strong><table>{body}</table>"
 
 
+def rounded(value: float, digits: int = 4) -> str:
+    """A number to `digits` digits, written out in full where that is readable."""
+    return f"{float(f'{value:.{digits}g}'):z,.12g}" if 1e-4 <= abs(value) < 1e12 else f"{value:z.{digits}g}"
+
+
 def axes(ax: "Axes | None" = None, size: tuple[float, float] = (7.0, 4.0)) -> "Axes":
     """`ax`, or new axes of `size` inches in the house style."""
     if ax is None:

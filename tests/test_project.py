@@ -1,9 +1,11 @@
 """Rules for the project as a whole: which way imports point, and that the manual's code and links work."""
 
 import ast
+import json
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -49,6 +51,20 @@ def test_the_code_and_links_in_the_manual_work(page, tmp_path, monkeypatch):
     scope = {"__name__": "__main__"}
     for block in re.findall(r"^```python\n(.*?)^```", text, re.M | re.S):
         exec(compile(block, page.name, "exec"), scope)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_readme_counts_the_recorded_verdicts(family):
+    records = [
+        json.loads(path.read_bytes()) for path in (ROOT / "reproductions" / family).glob("*.recorded.json")
+    ]
+    counts = Counter(claim["verdict"] for record in records for claim in record["claims"].values())
+    row = " | ".join(
+        str(counts[v]) for v in ("reproduced", "holds", "differs", "fails", "calibrated", "finding")
+    )
+    assert f"[{family}](reproductions/{family}/{family}.ipynb) | {row} |" in PAGES[0].read_text(
+        encoding="utf-8"
+    )
 
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.name)

@@ -194,8 +194,7 @@ def find_subsystem(model: Model, subsystem: Any) -> int:
 
 
 def check_model(model: Any, criterion: str = "calendar") -> None:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a composite.Model, not {model!r:.80}")
+    checks.instance("model", model, Model)
     if checks.choice("criterion", criterion, CRITERIA) == "on_failure" and len(model.subsystems) > 1:
         raise ValueError(
             'criterion "on_failure" is for a model of one subsystem: the others would not stop with it'

@@ -18,8 +18,8 @@ from maintkit import checks
 from maintkit.checks import Array
 from maintkit.data import advice_plots, fleet, policies, wording
 from maintkit.data.fits import Fit, FittedModel, fit
-from maintkit.data.records import Records, rounded
-from maintkit.display import Summary
+from maintkit.data.records import Records
+from maintkit.display import Summary, rounded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,9 +12,9 @@ from maintkit import checks, phm, repairable
 from maintkit.checks import Array
 from maintkit.data import diagnostics, history_models, lifetime_models, transitions
 from maintkit.data.reader import read
-from maintkit.data.records import Records, numbered, rounded
+from maintkit.data.records import Records, numbered
 from maintkit.data.regions import NoFit, Surface, normal_quantile
-from maintkit.display import Summary
+from maintkit.display import Summary, rounded
 from maintkit.lifetimes import Weibull
 
 if TYPE_CHECKING:

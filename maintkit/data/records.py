@@ -111,8 +111,3 @@ class Records(Summary):
 def numbered(notes: tuple[str, ...], word: str = "note") -> dict[str, str]:
     """Notes as rows of a summary."""
     return {word if len(notes) == 1 else f"{word} {n}": note for n, note in enumerate(notes, start=1)}
-
-
-def rounded(value: float, digits: int = 4) -> str:
-    """A number to `digits` digits, written out in full where that is readable."""
-    return f"{float(f'{value:.{digits}g}'):z,.12g}" if 1e-4 <= abs(value) < 1e12 else f"{value:z.{digits}g}"

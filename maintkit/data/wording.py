@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from maintkit.data.policies import Outcome
-from maintkit.data.records import Records, rounded
+from maintkit.data.records import Records
+from maintkit.display import rounded
 
 NEGLIGIBLE = 1e-3  # a saving below this share is not worth a policy
 

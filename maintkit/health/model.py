@@ -166,15 +166,13 @@ def settled_age(model: Model) -> float:
 
 
 def check_model(model: Any, *, discounted: bool = True) -> None:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a health.Model, not {model!r:.80}")
+    checks.instance("model", model, Model)
     if discounted and model.discount_factor == 1:
         raise ValueError("discount_factor must be below 1 for an endless horizon; only decide() takes 1")
 
 
 def check_policy(model: Model, policy: Any) -> None:
-    if not isinstance(policy, Policy):
-        raise TypeError(f"policy must be a health.Policy, such as solution.policy, not {policy!r:.80}")
+    checks.instance("policy", policy, Policy, "such as solution.policy")
     actions = policy.actions
     if actions.shape[1] != model.states:
         raise ValueError(f"policy is for {actions.shape[1]} states, but the model has {model.states}")

@@ -85,10 +85,8 @@ def step_numbers(name: str, ages: Array, step: float) -> NDArray[np.int64]:
 
 def on_grid(model: Model, policy: Policy) -> tuple[NDArray[np.int64], Array, Flags]:
     """`policy` checked against `model`: the step number of each row, and the two tables in full."""
-    if not isinstance(policy, Policy):
-        raise TypeError(
-            "policy must be a phm.Policy, such as solution.policy or schedule_policy(model, times)"
-        )
+    checks.instance("model", model, Model)
+    checks.instance("policy", policy, Policy, "for a schedule, schedule_policy(model, times)")
     shape = (len(policy.ages), len(model.hazard_ratios))
     if policy.until.shape[1] not in (1, shape[1]):
         raise ValueError(f"policy has {policy.until.shape[1]} states, but the model has {shape[1]}")

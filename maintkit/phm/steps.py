@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from maintkit import checks
 from maintkit.checks import Array, Indices
 from maintkit.phm import quadrature
 from maintkit.phm.model import Model, baseline, losses, probe, risks, transitions
@@ -47,7 +48,7 @@ class Steps:
 
 def steps_from(model: Model, age: float = 0.0) -> Steps:
     """The steps from `age` until no unit is left, or `MAX_STEPS` of them and then a summed tail."""
-    return _steps_from(model, age, probe(model))
+    return _steps_from(model, age, probe(checks.instance("model", model, Model)))
 
 
 @lru_cache(maxsize=4)

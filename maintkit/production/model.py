@@ -96,16 +96,12 @@ class Policy:
 
 
 def check_model(model: Any) -> None:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a production.Model, not {model!r:.80}")
+    checks.instance("model", model, Model)
 
 
 def check_policy(model: Model, policy: Any) -> None:
     check_model(model)
-    if not isinstance(policy, Policy):
-        raise TypeError(
-            "policy must be a production.Policy; for a plan, use evaluate_plan(model, plan).policy"
-        )
+    checks.instance("policy", policy, Policy, "for a plan, evaluate_plan(model, plan).policy")
     shape = (model.periods, model.states, len(model.demands))
     if policy.gap.shape != shape:
         raise ValueError(f"policy is for (periods, states, demands) = {policy.gap.shape}, not {shape}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from maintkit import checks
-from maintkit.display import Summary
+from maintkit.display import Summary, rounded
 
 if TYPE_CHECKING:
     from maintkit.repairable.solution import Solution
@@ -31,7 +31,7 @@ class Advice(Summary):
     def _summary(self) -> tuple[str, dict[str, str]]:
         then = "no replacement is planned"
         if math.isfinite(self.time_to_replacement):
-            then = f"replace in {self.time_to_replacement:.4g}, unless it fails first"
+            then = f"replace in {rounded(self.time_to_replacement)}, unless it fails first"
         return self.action.capitalize(), {"why": self.reason, "then": then}
 
 
@@ -49,11 +49,11 @@ def _at_failure(
         return "repair", "the policy repairs at any price"
     quotes = solution._system.quotes(np.array([[age]]), count)
     if quote is None and not quotes.fixed and most > 0:
-        return "get a quote", f"repair if it costs at most {most:.4g}, and otherwise replace"
+        return "get a quote", f"repair if it costs at most {rounded(most)}, and otherwise replace"
     cost = quotes.mean.item() if quote is None else quote
     if cost <= most:
-        return "repair", f"the repair costs {cost:.4g}, and is worth up to {most:.4g}"
-    return "replace", f"the repair costs {cost:.4g}, and is worth only {max(most, 0.0):.4g}"
+        return "repair", f"the repair costs {rounded(cost)}, and is worth up to {rounded(most)}"
+    return "replace", f"the repair costs {rounded(cost)}, and is worth only {rounded(max(most, 0.0))}"
 
 
 def advise(
@@ -74,11 +74,13 @@ def advise(
     elif quote is not None:
         raise ValueError("a quote is for a failed unit: leave out quote, or pass failed=True")
     elif (limit := solution.age_limit(**state)) <= age:
-        action, reason = "replace", f"at age {age:.4g}, running on would cost more than a new unit"
+        action, reason = "replace", f"at age {rounded(age)}, running on would cost more than a new unit"
     else:
         action = "keep running"
         reason = (
-            f"its age limit is {limit:.4g}" if math.isfinite(limit) else "replacing it early does not pay"
+            f"its age limit is {rounded(limit)}"
+            if math.isfinite(limit)
+            else "replacing it early does not pay"
         )
     if action == "replace":
         state |= {"age": 0.0, "count": 0, "start_age": 0.0}

@@ -150,9 +150,7 @@ class Model:
 
 
 def check_model(model: Any) -> Model:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a repairable.Model, not {model!r:.60}")
-    return model
+    return checks.instance("model", model, Model)
 
 
 def amounts(name: str, value: Any, **rules: Any) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from maintkit import display
 from maintkit.checks import Array
+from maintkit.display import rounded
 from maintkit.repairable.model import fleet_shape, is_classical
 from maintkit.repairable.policy import Policy, last_count
 from maintkit.repairable.pricing import price
@@ -88,7 +89,7 @@ def _cost_curve(solution: "Solution", ax: "Axes") -> None:
     costs = price(solution._solved, Policy(age_limit=ages), 1e-4).cost
     ax.plot(ages, costs, color=display.BLUE, label="replace at this age")
     if shown:
-        ax.plot(best, solution.cost, "o", color=display.RED, label=f"best: {best:.4g}")
+        ax.plot(best, solution.cost, "o", color=display.RED, label=f"best: {rounded(best)}")
     elif math.isfinite(solution.cost):
         ax.axhline(solution.cost, color=display.RED, linestyle="--", label="never replace early")
     top = max(2 * costs.min(), 1.15 * min(costs[-1], 3 * costs.min()))
@@ -106,7 +107,7 @@ def _by_age(solution: "Solution", ax: "Axes") -> None:
     label = "mean repair cost" + (", at failure 1" if len(counts) > 1 else "")
     ax.plot(ages, means, color=display.ORANGE, linestyle="--", label=label)
     if math.isfinite(age := solution.age_limit()):
-        ax.axvline(age, color=display.GREY, linestyle=":", label=f"replace a new unit at {age:.4g}")
+        ax.axvline(age, color=display.GREY, linestyle=":", label=f"replace a new unit at {rounded(age)}")
     ax.autoscale(axis="y")
     ax.set(xlabel=f"virtual age at failure {TIME}", ylabel=f"repair cost {MONEY}", xlim=(0, ages[-1]), ylim=0)
 

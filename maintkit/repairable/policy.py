@@ -122,9 +122,7 @@ def _as_rule(name: str, function: Callable[..., Any]) -> Rule:
 
 
 def check_policy(policy: Any) -> Policy:
-    if not isinstance(policy, Policy):
-        raise TypeError(f"policy must be a solution's .policy or a repairable.Policy, not {policy!r:.60}")
-    return policy
+    return checks.instance("policy", policy, Policy, "such as solution.policy")
 
 
 def check_first_limit(age_limit: Any) -> float:

@@ -202,7 +202,7 @@ def _has_cycles(model: Model, policy: Policy, generator: np.random.Generator) ->
     return True
 
 
-def simulate(model: Model, policy: Policy, runs: int = 100_000, seed: int | None = 0) -> Simulation:
+def simulate(model: Model, policy: Policy, *, runs: int = 100_000, seed: int | None = 0) -> Simulation:
     """Estimate the cost of following `policy` on `model`, in the same sense as `Solution.cost`."""
     check_model(model), check_policy(policy)
     if fleet_shape(model) or isinstance(policy.age_limit, np.ndarray):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from maintkit.checks import Array
+from maintkit.display import rounded
 from maintkit.repairable.forms import FORMS
 from maintkit.repairable.model import Model, fleet_shape, is_rate
 from maintkit.repairable.policy import Rule, last_count, rules
@@ -100,10 +101,13 @@ def _at_failure(solution: "Solution") -> str:
     if policy.repair_cost_limit == math.inf:
         return "repair"
     if not sees_age(solution):
-        return f"repair if it costs at most {solution.repair_cost_limit(age=0.0):.4g} at the first failure"
+        most = rounded(solution.repair_cost_limit(age=0.0))
+        return f"repair if it costs at most {most} at the first failure"
     if policy.observe_repair_cost and solution._system.cost_is_random:
         ages = ages_shown(solution, 6)[[0, 2]]
-        young, old = solution.repair_cost_limit(age=ages)
-        return f"repair if it costs at most {young:.4g} at age 0, or {max(old, 0):.4g} at age {ages[1]:.3g}"
+        young, old = map(rounded, solution.repair_cost_limit(age=ages).clip(min=0))
+        return f"repair if it costs at most {young} at age 0, or {old} at age {rounded(ages[1], 3)}"
     age = solution.failure_age_limit()
-    return "repair" if math.isinf(age) else f"repair before age {age:.4g}, then replace" if age else "replace"
+    if math.isinf(age):
+        return "repair"
+    return f"repair before age {rounded(age)}, then replace" if age else "replace"

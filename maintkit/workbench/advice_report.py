@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from maintkit import __version__
+from maintkit.display import rounded
 from maintkit.workbench import files
 from maintkit.workbench.reproduction import OUTPUT
 
@@ -44,8 +45,6 @@ def save(advice: "Recommendation") -> None:
 def show(frame: "pd.DataFrame", most: int = 50) -> None:
     """Show a table, rounded so that it reads the same on every machine. Rows past `most` fold away."""
     from IPython.display import display
-
-    from maintkit.data.records import rounded
 
     def digits(value: float) -> str:
         return "never" if value == float("inf") else rounded(value, 5)

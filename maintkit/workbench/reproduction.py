@@ -24,6 +24,7 @@ class Reproduction:
 
     It reads claims.toml from the current folder where the notebook is there too, and otherwise from the
     copy that ships with maintkit. `notebook` is the file's name without its ending, `family` by default.
+    `.folder` is the folder that it read, for a paper's other files.
     """
 
     def __init__(self, family: str, namespace: Mapping[str, Any], *, notebook: str | None = None) -> None:
@@ -31,6 +32,7 @@ class Reproduction:
         folder = Path.cwd()
         if not all((folder / name).exists() for name in ("claims.toml", f"{self._notebook}.ipynb")):
             folder = files.shipped("reproductions") / family
+        self.folder = folder
         paper = claims.read_paper(folder, family)
         self._claims = {c.id: c for c in paper.claims.values() if c.notebook == self._notebook}
         names = parameters.declared(folder / f"{self._notebook}.ipynb")

@@ -56,7 +56,7 @@ class FamilyRun:
 
 
 def find_families(names: Sequence[str] = (), source: Path | None = None) -> list[Family]:
-    """The named families, or all, from `source` or from the reproductions that ship with maintkit."""
+    """The named families, or all with the most claims first, from `source` or else from maintkit's own."""
     root = (source or files.shipped("reproductions")).resolve()
     known = sorted(path.parent.name for path in root.glob("*/claims.toml"))
     if not known:
@@ -72,7 +72,7 @@ def find_families(names: Sequence[str] = (), source: Path | None = None) -> list
             if not notebook.is_file():
                 raise ValueError(f"{name}/claims.toml needs the notebook {notebook.name} beside it")
         families.append(Family(name=name, paper=paper, notebooks=notebooks))
-    return families
+    return families if names else sorted(families, key=lambda family: -len(family.paper.claims))
 
 
 def run_families(

@@ -51,6 +51,7 @@ def test_other_arguments(gearbox):
     model = gearbox()
     for call, words in [
         (lambda: phm.best_schedule(model, method="a-star"), "Did you mean 'astar'"),
+        (lambda: phm.solve("gearbox"), "model must be a phm.Model"),
         (lambda: phm.control_limit(model, start=-1), "start"),
         (lambda: phm.solve(model).advise(age=1, state=3), "state must be at most 2"),
         (lambda: phm.simulate(model, phm.Policy(until=5), runs=1), "runs"),

@@ -8,7 +8,7 @@ IMPOSSIBLE = {
     "phm": ({"worsen": 0.8, "recover": 0.5}, "add up to at most 1"),
     "production": ({"discount_factor": 0}, "discount_factor"),
     "health": ({"discount_factor": 1}, "discount_factor"),
-    "composite": ({"shortest": 18}, "period_range"),
+    "composite": ({"period": 0}, "period must be above 0"),
     "file": ({"replacement_cost": 0}, "replacement_cost"),
 }
 

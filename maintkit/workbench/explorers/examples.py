@@ -194,8 +194,8 @@ solution = health.solve(model)
             "pump_wear": Slider("pump's wear rate", 0.03, 0, 0.2, 0.01),
             "fan_wear": Slider("fan's wear rate", 0.1, 0, 0.2, 0.01),
             "failure_loss": Slider("loss at a failure", 200.0, 0, 1000, 20),
-            "shortest": Slider("shortest period", 2.0, 1, 20, 1),
-            "longest": Slider("longest period", 15.0, 1, 20, 1),
+            "period": Slider("period", 5.0, 0, 20, 0.5),
+            "search": Choice("inspect at", {"that period": "period=$period", "the best period": "scan=8"}),
         },
         code="""\
 from maintkit import Weibull, composite
@@ -219,11 +219,11 @@ def subsystem(name, wear_rate):
 
 model = composite.Model(
     subsystems=[subsystem("pump", $pump_wear), subsystem("fan", $fan_wear)],
-    period_range=($shortest, $longest),
+    period_range=(2, 20),
     inspection_cost=$inspection_cost,
-    cells=15,
+    cells=30,
 )
-solution = composite.solve(model, scan=8)
+solution = composite.solve(model, $search)
 """,
         headline=lambda solution: ("Income per unit time", solution.gain),
         margins=(0.19, 0.13, 0.97, 0.88),
