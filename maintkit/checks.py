@@ -130,7 +130,7 @@ def instance(name: str, value: Any, kind: type[T], hint: str = "") -> T:
     """A family's own `Model` or `Policy`. `hint` says where to get one."""
     if not isinstance(value, kind):
         wanted = f"{kind.__module__.split('.')[1]}.{kind.__name__}" + (f" ({hint})" if hint else "")
-        raise TypeError(f"{name} must be a {wanted}, not {value!r:.80}")
+        raise TypeError(f"{name} must be a {wanted}, not a {type(value).__name__}")
     return value
 
 

@@ -142,7 +142,7 @@ def test_bad_policies(build, reference):
     with pytest.raises(ValueError, match="failure_limit must be at least 1"):
         Policy(failure_limit=0)
     for use in (evaluate, simulate):
-        with pytest.raises(TypeError, match=r"solution's \.policy"):
+        with pytest.raises(TypeError, match=r"such as solution\.policy\), not a Solution"):
             use(build(), reference)
         with pytest.raises(ValueError, match="must work on arrays"):
             use(build(), Policy(repair_cost_limit=lambda age: 1 if age < 1 else 0))

@@ -91,7 +91,7 @@ def test_a_slider_changes_the_number_and_the_picture(page, name):
     panel = explorer(page, name)
     headline, picture = panel.locator(".maintkit-headline b"), panel.locator("img")
     number, source = headline.inner_text(), picture.get_attribute("src")
-    panel.locator(".noUi-handle").first.press("ArrowLeft")
+    panel.locator(".noUi-handle").first.press("PageDown")  # five steps, enough to move the policy
     expect(headline).not_to_have_text(number)
     assert any(character.isdigit() for character in headline.inner_text())
     if name != "file":  # its slider is the confidence, which leaves the policy alone

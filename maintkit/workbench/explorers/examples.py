@@ -94,9 +94,9 @@ solution = repairable.solve(model)
             "inspection_cost": Slider("price of an inspection", 0.2, 0, 2, 0.05),
             "failure_loss": Slider("loss at a failure", 50.0, 0, 200, 5),
             "shape": Slider("Weibull shape (wear)", 2.3, 1, 4, 0.1),
-            "gamma": Slider("γ: how much state matters", 0.8, 0, 2, 0.1),
-            "worsen": Slider("chance to worsen, a step", 0.25, 0, 1, 0.05),
-            "recover": Slider("chance to recover, a step", 0.0, 0, 1, 0.05),
+            "gamma": Slider("γ: effect of the state", 0.8, 0, 2, 0.1),
+            "worsen": Slider("chance to worsen", 0.25, 0, 1, 0.05),
+            "recover": Slider("chance to recover", 0.0, 0, 1, 0.05),
         },
         code="""\
 import numpy as np
@@ -127,7 +127,7 @@ solution = phm.solve(model)
         controls={
             "inspection_cost": Slider("price of an inspection", 150.0, 0, 600, 10),
             "shortage_cost": Slider("cost of a lost sale", 5.0, 0, 20, 0.5),
-            "wear": Slider("chance to worsen, a period", 0.5, 0, 1, 0.05),
+            "wear": Slider("chance to worsen", 0.5, 0, 1, 0.05),
             "high_demand": Slider("chance of high demand", 0.3, 0, 1, 0.05),
             "periods": Slider("periods", 8, 1, 26, 1),
             "discount_factor": Slider("discount factor", 0.95, 0, 1, 0.01),
@@ -158,7 +158,7 @@ solution = production.solve(model)
         title="Maintenance from a health index",
         controls={
             "replacement_cost": Slider("price of a new machine", 1500.0, 100, 5000, 100),
-            "maintenance_cost": Slider("maintenance, per state gained", 80.0, 0, 400, 10),
+            "maintenance_cost": Slider("maintenance, per state", 80.0, 0, 400, 10),
             "maintenance_risk": Slider("λ: risk of falling short", 0.3, 0, 3, 0.1),
             "ageing_factor": Slider("ageing factor", 1.04, 1, 1.2, 0.01),
             "failure_loss": Slider("loss at a failure", 1000.0, 0, 5000, 100),
@@ -190,14 +190,16 @@ solution = health.solve(model)
     "composite": Example(
         title="One inspection period for two subsystems",
         controls={
+            "period": Slider("period", 3.0, 0, 20, 0.5),
             "inspection_cost": Slider("price of an inspection", 40.0, 0, 300, 10),
-            "pump_wear": Slider("pump's wear rate", 0.03, 0, 0.2, 0.01),
-            "fan_wear": Slider("fan's wear rate", 0.1, 0, 0.2, 0.01),
+            "pump_wear": Slider("pump's wear rate", 0.03, 0.01, 0.2, 0.01),
+            "fan_wear": Slider("fan's wear rate", 0.1, 0.01, 0.2, 0.01),
             "failure_loss": Slider("loss at a failure", 200.0, 0, 1000, 20),
-            "period": Slider("period", 5.0, 0, 20, 0.5),
             "search": Choice("inspect at", {"that period": "period=$period", "the best period": "scan=8"}),
         },
         code="""\
+from scipy import stats
+
 from maintkit import Weibull, composite
 from maintkit.composite import Control
 
@@ -205,7 +207,7 @@ from maintkit.composite import Control
 def subsystem(name, wear_rate):
     return composite.Subsystem(
         name=name,
-        wear_rate=wear_rate,
+        wear_rate=stats.expon(scale=wear_rate),
         lifetime=lambda wear, rate: Weibull(shape=2, scale=30 * (1 - 0.8 * wear)),
         income=lambda wear: 100 * (1 - 0.6 * wear**2),
         working_controls=[
