@@ -74,7 +74,8 @@ class Fields:
             self.unit, names = cells.labels(self["unit"])
             self.names: Cells = np.array(names, dtype=object)
             self.nameless = (self.names == "")[self.unit]
-            self.histories |= kind is None and np.bincount(self.unit[~self.nameless], minlength=1).max() > 1
+            most_rows = int(np.bincount(self.unit[~self.nameless], minlength=1).max())
+            self.histories |= kind is None and most_rows > 1
         elif self.histories:
             self.unit, self.names = np.zeros(self.size, dtype=np.intp), np.array(["1"], dtype=object)
         else:

@@ -22,7 +22,7 @@ _LONGEST = 100  # steps; pairs further apart say next to nothing about one step
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Transitions:
     matrix: Array
-    pairs: Array  # how often each state followed each, whatever the gap
+    pairs: NDArray[Any]  # how often each state followed each, whatever the gap
     evidence: NDArray[Any]  # for each row, how many one-step pairs would tell as much
     starts: NDArray[Any]  # how many new units were in each state
     notes: tuple[str, ...]
@@ -91,7 +91,7 @@ def estimate(spells: Spells, states: int, step: float) -> Transitions:
     counts = np.bincount(flat, minlength=(lengths.max() + 1) * states**2).reshape(-1, states, states)
     pairs = counts.sum(axis=0)
     if lengths.max() == 1 and parts == 1:
-        matrix = _normalised(pairs)
+        matrix = _normalised(pairs.astype(float))
     else:
         fine, settled = _hidden_steps(counts.astype(float), parts)
         matrix = np.linalg.matrix_power(fine, parts)

@@ -88,8 +88,8 @@ def _open_steps(samples: Scan, rate: float) -> int:
     low, high = samples.steps.later_risks
     keep = np.append((samples.risks < rate).any(axis=(1, 2)), low < rate)
     drop = np.append((samples.risks > rate).any(axis=(1, 2)), high > rate)
-    last = min(np.flatnonzero(flags).max(initial=0) for flags in (keep, drop))
-    return int(min(last + 1, len(samples.ages)))
+    last = min(int(np.flatnonzero(flags).max(initial=0)) for flags in (keep, drop))
+    return min(last + 1, len(samples.ages))
 
 
 def _best_turns(samples: Scan, rate: float, count: int) -> tuple[Array, Array]:

@@ -44,11 +44,12 @@ def gaps(model: Model, policy: Policy, ax: "Axes | None") -> "Axes":
 
     ax = _frame(model, ax, "period of the inspection", "state and demand seen")
     gap, decision = (table.reshape(model.periods, -1).T for table in (policy.gap, policy.decision))
+    longest = int(gap.max(initial=2))
     image = ax.imshow(
         gap,
-        cmap=colormaps["cividis"].resampled(max(gap.max(), 2)),
+        cmap=colormaps["cividis"].resampled(longest),
         vmin=0.5,
-        vmax=max(gap.max(), 2) + 0.5,
+        vmax=longest + 0.5,
         aspect="auto",
         interpolation="nearest",
         extent=(0.5, model.periods + 0.5, len(gap) - 0.5, -0.5),
