@@ -84,6 +84,15 @@ def array(
     return values
 
 
+def number_or_array(
+    name: str, value: Any, *, shape: tuple[int | None, ...] | None = None, **limits: Any
+) -> Any:
+    """One `number`, or an `array` of this `shape`, as for a fleet or for each state."""
+    if isinstance(value, list | tuple) or np.ndim(value):
+        return array(name, value, shape=shape, **limits)
+    return number(name, value, **limits)
+
+
 def whole_numbers(name: str, value: Any, **limits: Any) -> Indices:
     """A read-only table of whole numbers, such as a policy. `limits` are those of `array`."""
     values = array(name, value, **{"maximum": 2**31, **limits})

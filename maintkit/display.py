@@ -50,9 +50,14 @@ def axes(ax: "Axes | None" = None, size: tuple[float, float] = (7.0, 4.0)) -> "A
     if ax is None:
         import matplotlib.pyplot as plt
 
-        _, ax = plt.subplots(figsize=size, layout="constrained")
-        ax.set_prop_cycle(color=COLOURS)
-        ax.spines[["top", "right"]].set_visible(False)
+        return styled(plt.subplots(figsize=size, layout="constrained")[1])
+    return ax
+
+
+def styled(ax: "Axes") -> "Axes":
+    """Put fresh axes in the house style."""
+    ax.set_prop_cycle(color=COLOURS)
+    ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 

@@ -25,10 +25,14 @@ class Estimate:
         return f"{self.mean:.6g} ± {self.stderr:.2g} (simulated, {self.runs:,} runs)"
 
 
+def seeded(seed: Any) -> np.random.Generator:
+    """The generator for a checked `seed`; None draws a fresh one."""
+    return np.random.default_rng(None if seed is None else checks.integer("seed", seed))
+
+
 def check_runs(runs: Any, seed: Any) -> tuple[int, np.random.Generator]:
-    """The checked number of runs, and the generator for `seed` (None draws a fresh seed)."""
-    runs = checks.integer("runs", runs, minimum=2, maximum=MAX_RUNS)
-    return runs, np.random.default_rng(None if seed is None else checks.integer("seed", seed))
+    """The checked number of runs, and the generator for `seed`."""
+    return checks.integer("runs", runs, minimum=2, maximum=MAX_RUNS), seeded(seed)
 
 
 def batches(runs: int, size: int = 100_000) -> Iterator[int]:

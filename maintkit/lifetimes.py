@@ -22,9 +22,7 @@ class Weibull:
 
     def __post_init__(self) -> None:
         for name in ("shape", "scale"):
-            value = getattr(self, name)
-            check = checks.array if isinstance(value, list | tuple) or np.ndim(value) else checks.number
-            checks.store(self, **{name: check(name, value, positive=True)})
+            checks.store(self, **{name: checks.number_or_array(name, getattr(self, name), positive=True)})
         try:
             np.broadcast(self.shape, self.scale)
         except ValueError:

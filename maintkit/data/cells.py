@@ -14,10 +14,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 
 Cells = NDArray[Any]
-Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")

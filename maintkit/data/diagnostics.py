@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from maintkit.checks import Array
-from maintkit.data.cells import Indices, Mask
+from maintkit.checks import Array, Indices
+from maintkit.data.cells import Mask
 from maintkit.data.history_models import virtual_ages
 from maintkit.data.records import Records
 from maintkit.display import BLUE, COLOURS, GREY, axes

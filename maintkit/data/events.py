@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from maintkit.checks import Indices
 from maintkit.data import cells
-from maintkit.data.cells import Cells, Indices, Mask
+from maintkit.data.cells import Cells, Mask
 
 # In the order in which events at one time follow each other.
 START, INSPECTION, FAILURE, REPLACEMENT, RETIREMENT, RUNNING, BLANK = range(7)

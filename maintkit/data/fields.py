@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 from maintkit.data import cells, columns
-from maintkit.data.cells import Cells, Indices, Mask
+from maintkit.data.cells import Cells, Mask
 from maintkit.data.tables import Table
 
 _SHOWN = 10

@@ -15,6 +15,7 @@ from maintkit.data.reader import read
 from maintkit.data.records import Records, numbered
 from maintkit.data.regions import NoFit, Surface, normal_quantile
 from maintkit.display import Summary, rounded
+from maintkit.estimates import seeded
 from maintkit.lifetimes import Weibull
 
 if TYPE_CHECKING:
@@ -88,7 +89,7 @@ class FittedModel(Summary):
     def draws(self, size: int, *, seed: int | None = 0) -> "list[FittedModel]":
         """Copies with parameters drawn in proportion to the likelihood, to carry its uncertainty onward."""
         size = checks.integer("size", size, minimum=1, maximum=1_000_000)
-        rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed))
+        rng = seeded(seed)
         copies = []
         # Records that all enter late can leave shapes near 0 open, whose mean life would overflow.
         centre = math.log(self.scale)

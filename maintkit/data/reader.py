@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from maintkit import checks
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 from maintkit.data import cells, columns, events, rows, tables, times
-from maintkit.data.cells import Cells, Indices
+from maintkit.data.cells import Cells
 from maintkit.data.fields import Fields
 from maintkit.data.records import KINDS, Records
 from maintkit.data.states import read as read_states

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from maintkit.checks import Array
-from maintkit.data.cells import Indices, Mask
+from maintkit.checks import Array, Indices
+from maintkit.data.cells import Mask
 from maintkit.display import Summary
 
 KINDS = ("lifetimes", "repairs", "inspections")

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from maintkit.checks import Array
-from maintkit.data.cells import Indices, Mask
+from maintkit.checks import Array, Indices
+from maintkit.data.cells import Mask
 from maintkit.data.events import FAILURE, INSPECTION, REPLACEMENT, RETIREMENT, RUNNING, START
 from maintkit.data.fields import Fields
 from maintkit.data.records import Spells

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from maintkit import checks
+from maintkit.checks import Indices
 from maintkit.data import cells, columns
-from maintkit.data.cells import Indices
 from maintkit.data.fields import Fields
 
 MAX_STATES = 30

@@ -16,8 +16,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from maintkit.checks import Indices
 from maintkit.data import cells, columns
-from maintkit.data.cells import Cells, Indices, Mask
+from maintkit.data.cells import Cells, Mask
 
 MAX_BYTES = 500_000_000
 MAX_COLUMNS = 1_000

@@ -11,7 +11,7 @@ import numpy as np
 from maintkit import checks
 from maintkit.checks import Array, Indices
 from maintkit.display import Summary
-from maintkit.estimates import Estimate, batches, check_runs, ratio_of_means, sample_mean
+from maintkit.estimates import Estimate, batches, check_runs, ratio_of_means, sample_mean, seeded
 from maintkit.health import plots
 from maintkit.health.model import REPLACE, Model, Policy, action_name, check_model, check_policy, check_start
 from maintkit.markov import draw
@@ -137,7 +137,7 @@ def simulate_life(
     check_model(model, discounted=False)
     check_policy(model, policy)
     periods = checks.integer("periods", periods, minimum=1, maximum=MAX_PERIODS)
-    rng = check_runs(2, seed)[1]
+    rng = seeded(seed)
     maintenance, replacement, outcomes = (
         model.maintenance_costs(),
         model.replacement_costs(),

@@ -76,11 +76,7 @@ def _checked_transition(transition: Any, states: int) -> Any:
 
 
 def _checked_loss(loss: Any, states: int) -> Any:
-    if callable(loss):
-        return loss
-    if isinstance(loss, list | tuple) or np.ndim(loss):
-        return checks.array("failure_loss", loss, shape=(states,))
-    return checks.number("failure_loss", loss)
+    return loss if callable(loss) else checks.number_or_array("failure_loss", loss, shape=(states,))
 
 
 def baseline(model: Model) -> Lifetime:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from maintkit.checks import Array
-from maintkit.display import BLUE, GREY, ORANGE, RED, SKY, axes
+from maintkit.display import BLUE, GREY, ORANGE, RED, SKY, YELLOW, axes
 from maintkit.phm.model import Model, start
 from maintkit.phm.policy import Policy, action
 from maintkit.phm.steps import steps_from
@@ -64,7 +64,7 @@ def action_map(model: Model, policy: Policy, ax: "Axes | None") -> "Axes":
     from matplotlib.patches import Patch
 
     ax = axes(ax, (7, 3.2))
-    colours = {"inspect": SKY, "replace": "#F0E442", "replace now": RED, "run to failure": "#DDDDDD"}
+    colours = {"inspect": SKY, "replace": YELLOW, "replace now": RED, "run to failure": "#DDDDDD"}
     names = {"inspect": "inspect later", "replace": "replace later"}
     ages = policy.ages[policy.ages <= _old_age(model)]
     until = policy.until[: len(ages)]

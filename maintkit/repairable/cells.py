@@ -16,10 +16,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 from maintkit.repairable.ageing import Ageing
 
-Index = NDArray[np.intp]
 # Where the hazard leaps by this factor between two cells, the best stop is the corner between them.
 HAZARD_JUMP = 20
 
@@ -70,7 +69,7 @@ class Stop:
     """For each run: its value, the node it ends at, its length, and the gain from ending between nodes."""
 
     value: Array
-    node: Index
+    node: Indices
     length: Array
     gain: Array
 
@@ -93,7 +92,7 @@ def best_stop(cells: Cells, lengths: Array, costs: Array, stop: Array, end: Arra
 
     runs = np.arange(node.size).reshape(node.shape)
 
-    def pick(values: NDArray, index: Index) -> Array:
+    def pick(values: NDArray, index: Indices) -> Array:
         return values.take(runs * values.shape[-1] + index)
 
     # The cost of waiting, per unit of time, changes sign between the cells on each side of that node.
@@ -118,7 +117,7 @@ def best_stop(cells: Cells, lengths: Array, costs: Array, stop: Array, end: Arra
     return Stop(value - gain, node, np.where(stopped, length, math.inf), gain)
 
 
-def stencil(nodes: Array, points: Array, power: float = 1.0) -> tuple[Index, Array]:
+def stencil(nodes: Array, points: Array, power: float = 1.0) -> tuple[Indices, Array]:
     """Cubic interpolation in age ** power: the first of four nodes for each point, and their weights.
 
     Points beyond the last node take its value. The weights lie along a new first axis.
@@ -138,7 +137,7 @@ def stencil(nodes: Array, points: Array, power: float = 1.0) -> tuple[Index, Arr
     )
 
 
-def bracket(nodes: Array, points: Array) -> tuple[Index, Index, Array]:
+def bracket(nodes: Array, points: Array) -> tuple[Indices, Indices, Array]:
     """The nodes on each side of each point, and how far along it lies, held within the nodes' range."""
     place = np.interp(points, nodes, np.arange(len(nodes)))
     left = place.astype(np.intp)

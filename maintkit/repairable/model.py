@@ -96,9 +96,9 @@ class Model:
         flags = ("failure_replacement", "preventive_replacement", "observe_age", "observe_repair_cost")
         checks.store(
             self,
-            replacement_cost=amounts("replacement_cost", self.replacement_cost, positive=True),
-            failure_loss=amounts("failure_loss", self.failure_loss),
-            discount_rate=amounts("discount_rate", self.discount_rate),
+            replacement_cost=checks.number_or_array("replacement_cost", self.replacement_cost, positive=True),
+            failure_loss=checks.number_or_array("failure_loss", self.failure_loss),
+            discount_rate=checks.number_or_array("discount_rate", self.discount_rate),
             horizon=checks.number("horizon", self.horizon, positive=True, infinite=True),
             **{name: checks.flag(name, getattr(self, name)) for name in flags},
         )
@@ -151,12 +151,6 @@ class Model:
 
 def check_model(model: Any) -> Model:
     return checks.instance("model", model, Model)
-
-
-def amounts(name: str, value: Any, **rules: Any) -> Any:
-    """A checked number, or an array of them for a fleet."""
-    check = checks.array if isinstance(value, list | tuple) or np.ndim(value) else checks.number
-    return check(name, value, **rules)
 
 
 def is_function(value: Any) -> bool:

@@ -10,7 +10,6 @@ import numpy as np
 
 from maintkit import checks
 from maintkit.checks import Array
-from maintkit.repairable.model import amounts
 
 MAX_FAILURES = 4096
 STATE = ("count", "start_age", "age", "remaining")
@@ -86,7 +85,7 @@ class Policy:
             if callable(value):
                 value = _as_rule(name, value)
             elif name == "age_limit":
-                value = amounts(name, value, positive=True, infinite=True)
+                value = checks.number_or_array(name, value, positive=True, infinite=True)
             elif not (isinstance(value, float) and value == math.inf):
                 value = checks.number(name, value, infinite=True)
             checks.store(self, **{name: value})

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from maintkit.checks import Array
+from maintkit.checks import Array, Indices
 from maintkit.repairable.ageing import far_hazard
-from maintkit.repairable.cells import Cells, Index, best_stop, stencil, weigh
+from maintkit.repairable.cells import Cells, best_stop, stencil, weigh
 from maintkit.repairable.chain import Chain
 from maintkit.repairable.decisions import Decisions
 from maintkit.repairable.model import can_replace
@@ -99,7 +99,7 @@ class Runs:
         half = np.pad(np.diff(self.ages) / 2, [(0, 0), (0, 0), (1, 1)])
         return -half[..., :-1], half[..., 1:]
 
-    def whole(self) -> Index:
+    def whole(self) -> Indices:
         """Each run's last node."""
         return np.full(self.ages.shape[:2], self.ages.shape[2] - 1)
 
@@ -109,7 +109,7 @@ class Runs:
         index = self._first + len(self.starts) * np.arange(len(values))[:, None, None]
         return sum(weight * following.take(index + i) for i, weight in enumerate(self._weights))
 
-    def outcomes(self, last: Index) -> tuple[Array, Array, Array]:
+    def outcomes(self, last: Indices) -> tuple[Array, Array, Array]:
         """For runs that end at node `last`: the weights of failing at each node and of ending; the time."""
         live = self.reach[..., :-1] * (np.arange(self.cells.near.shape[-1]) < last[..., None])
         fails = np.zeros(self.ages.shape)
@@ -133,7 +133,7 @@ class Runs:
 
 
 def _price(
-    system: System, runs: Runs, last: Index, chance: Array, outlay: Array, gain: Array | float = 0.0
+    system: System, runs: Runs, last: Indices, chance: Array, outlay: Array, gain: Array | float = 0.0
 ) -> tuple[float, Array, Chain]:
     """λ and V when runs end at node `last`, and a failure costs `outlay` and is repaired with `chance`."""
     if runs.cut:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 # Each option's placeholder and help. The names are those of `maintkit.data.read`.
-_READING = {
+READING = {
     "kind": ("K", "lifetimes, repairs or inspections"),
     "time": ("COL", "the age, cumulative time or date of each row"),
     "event": ("COL", "what happened; 'none' if every row is a failure"),
@@ -34,7 +34,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="a CSV, TSV or Excel (.xlsx) file")
     parser.add_argument("--confidence", type=float, default=0.95, metavar="P", help="of intervals (0.95)")
     group = parser.add_argument_group("reading the file", "What is obvious is recognised without these.")
-    for name, (placeholder, text) in _READING.items():
+    for name, (placeholder, text) in READING.items():
         more: dict[str, Any] = {"type": float} if name == "step" else {}
         if name in ("failed", "replaced"):
             more["action"] = "append"
@@ -44,7 +44,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def reading_options(options: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `maintkit.data.read` that were given."""
-    given = {name: value for name in _READING if (value := getattr(options, name)) is not None}
+    given = {name: value for name in READING if (value := getattr(options, name)) is not None}
     return given | ({"drop_invalid": True} if options.drop_invalid else {})
 
 

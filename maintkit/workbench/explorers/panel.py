@@ -79,10 +79,7 @@ class Panel(widgets.VBox):
         figure.set_layout_engine("none" if margins else "constrained")
         if margins:
             figure.subplots_adjust(*margins)
-        ax = figure.add_subplot()
-        ax.set_prop_cycle(color=display.COLOURS)
-        ax.spines[["top", "right"]].set_visible(False)
-        plot(ax)
+        plot(display.styled(figure.add_subplot()))
         picture = io.BytesIO()
         figure.savefig(picture, format="png", pil_kwargs={"compress_level": 1})
         self._picture.value = picture.getvalue()

@@ -7,6 +7,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from maintkit import data
+from maintkit.workbench.commands.fit import READING
 from maintkit.workbench.explorers.panel import LABEL, WIDE, Panel
 
 UPLOADED = "your file"
@@ -25,11 +26,6 @@ COSTS = {
     "discount_rate": ("discount rate", 0.0),
 }
 ONLY_FOR = {"repair_cost": "repairs", "inspection_cost": "inspections"}
-# The reader's messages name these as the command line does, so the boxes carry the same labels.
-READING = (
-    *("kind", "time", "event", "failed", "replaced", "unit", "entry", "count", "state", "states", "reading"),
-    *("cuts", "step", "start", "until", "date_order", "decimal", "encoding", "sheet"),
-)
 UNITS_SHOWN = 10
 
 
@@ -49,6 +45,7 @@ class FileExplorer(Panel):
                 0.95, min=0.5, max=0.99, step=0.01, description="confidence", continuous_update=False, **look
             ),
         }
+        # The reader's messages name its options as the command line does, so the boxes carry those labels.
         narrow = {"style": {"description_width": "8em"}, "continuous_update": False}
         reading = {
             name: widgets.Text(description="--" + name.replace("_", "-"), **narrow) for name in READING
